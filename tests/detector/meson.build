@@ -1,0 +1,1 @@
+suites += {'constellation': [files('test_constellation.c'), [lord_static]]}

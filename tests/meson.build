@@ -1,0 +1,15 @@
+check = dependency('check')
+test_support = declare_dependency(
+  link_with: static_library('test_support', 'support/suite.c', dependencies: check),
+  include_directories: includes,
+  dependencies: [check, libm],
+)
+
+# Each folder adds name: [sources, dependencies].
+suites = {}
+subdir('detector')
+
+foreach name, suite : suites
+  program = executable('test_' + name, suite[0], dependencies: [test_support, suite[1]])
+  test(name, program, protocol: 'tap', timeout: 600)
+endforeach
