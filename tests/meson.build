@@ -8,6 +8,7 @@ test_support = declare_dependency(
 # Each folder adds name: [sources, dependencies].
 suites = {}
 subdir('detector')
+subdir('fec')
 
 foreach name, suite : suites
   program = executable('test_' + name, suite[0], dependencies: [test_support, suite[1]])

@@ -1,0 +1,1 @@
+suites += {'ldpc': [files('test_ldpc.c'), [fec]]}
