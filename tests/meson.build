@@ -9,6 +9,7 @@ test_support = declare_dependency(
 suites = {}
 subdir('detector')
 subdir('fec')
+subdir('link')
 
 foreach name, suite : suites
   program = executable('test_' + name, suite[0], dependencies: [test_support, suite[1]])

@@ -1,0 +1,1 @@
+suites += {'channels': [files('test_channels.c'), [link_dep]]}
