@@ -1,0 +1,54 @@
+/* A stream of bytes from a file, a pipe or memory, read ahead in constant memory.
+ * Messages from input_open() name the file; callers add it to the others, with their place. */
+#ifndef PCAP_INPUT_H
+#define PCAP_INPUT_H
+
+#include "pcap/error.h"
+
+#include <stdbool.h>
+#include <stdint.h>
+#include <sys/types.h>
+
+enum { INPUT_PEEK_BYTES = 4096 };
+
+struct input;
+
+/* "-" is standard input. Content that is gzip is unpacked. Returns NULL on failure. */
+struct input *input_open(const char *path, struct error *error);
+
+/* The same for bare samples, whose first bytes may look like anything. */
+struct input *input_open_raw(const char *path, struct error *error);
+
+/* For tests and fuzzers. The bytes must outlive the input. */
+struct input *input_open_memory(const void *bytes, size_t size, struct error *error);
+
+/* Accepts NULL. */
+void input_close(struct input *input);
+
+/* Returns fewer bytes than asked only at the end or just before a fault; -1 on a fault. */
+ssize_t input_read(struct input *input, void *bytes, size_t size, struct error *error);
+
+/* Returns as soon as it has any bytes; 0 at the end. */
+ssize_t input_read_some(struct input *input, void *bytes, size_t size, struct error *error);
+
+/* Before the first read: shows up to INPUT_PEEK_BYTES from the start, and leaves them unread. */
+ssize_t input_peek(struct input *input, size_t size, const uint8_t **bytes, struct error *error);
+
+/* Reads all that is left into memory that the caller frees, with a zero byte after it. */
+uint8_t *input_read_all(struct input *input, size_t limit, size_t *size, struct error *error);
+
+/* Goes back to the start; a pipe cannot. */
+int input_rewind(struct input *input, struct error *error);
+
+/* Has `work` called while a pipe is empty. It returns whether it has more to do. */
+void input_when_idle(struct input *input, bool (*work)(void *), void *context);
+
+const char *input_path(const struct input *input);
+
+/* The part read so far, from 0 to 1; negative for a pipe. */
+double input_fraction(const struct input *input);
+
+/* "io_uring", "read" or "memory". */
+const char *input_method(const struct input *input);
+
+#endif

@@ -1,0 +1,32 @@
+/* Every limit on size, nesting and count that the lord command puts on its input.
+ * The detector's own limits are in lord/detector.h. */
+#ifndef PCAP_LIMITS_H
+#define PCAP_LIMITS_H
+
+#include <stddef.h>
+
+#define MEBIBYTE ((size_t)1 << 20)
+
+/* Files that are read whole. Captures and recordings are streamed and have no limit. */
+#define LIMIT_ARRAY_BYTES (2048 * MEBIBYTE)
+#define LIMIT_ARRAY_DIMENSIONS 8
+#define LIMIT_ARRAY_HEADER_BYTES 65535
+#define LIMIT_JSON_BYTES (16 * MEBIBYTE)
+#define LIMIT_JSON_DEPTH 32
+
+/* Captures. */
+#define LIMIT_FRAME_BYTES 262144 /* libpcap's own */
+#define LIMIT_MTU_LEAST 128
+#define LIMIT_MTU_MOST 65535
+#define LIMIT_PACKET_BYTES (64 * MEBIBYTE) /* channel, noise and IQ of one packet */
+
+/* One job of the pipeline: a slot or a PPDU. */
+#define LIMIT_JOB_BYTES (512 * MEBIBYTE)
+#define LIMIT_JOB_PACKETS 4096
+#define LIMIT_JOB_BLOCKS 512
+
+/* One run. */
+#define LIMIT_LCORES 128
+#define LIMIT_TRACE_EVENTS 1000000 /* on all lcores together; later ones are counted */
+
+#endif

@@ -1,0 +1,40 @@
+/* An output file that replaces what was there only once it is whole. Messages name the file. */
+#ifndef PCAP_OUTPUT_H
+#define PCAP_OUTPUT_H
+
+#include "pcap/error.h"
+
+#include <stdbool.h>
+#include <stddef.h>
+
+struct output;
+
+/* How the work that fed an output ended. */
+enum output_end {
+    OUTPUT_DISCARD, /* it failed: leave the path as it was */
+    OUTPUT_PARTIAL, /* it failed midway: keep the data, as PATH.partial if PATH exists */
+    OUTPUT_COMPLETE,
+};
+
+/* "-" is standard output. Pipes and devices are written directly. Refuses a file that this
+ * process reads or already writes. Returns NULL on failure. */
+struct output *output_open(const char *path, struct error *error);
+
+/* A failure is remembered: later writes do nothing, and output_check() and output_close()
+ * report it. */
+void output_write(struct output *output, const void *bytes, size_t size);
+PRINTF_LIKE(2) void output_printf(struct output *output, const char *format, ...);
+int output_check(const struct output *output, struct error *error);
+
+/* Replaces the first bytes written, for a header that holds a count. A pipe cannot. */
+bool output_can_patch(const struct output *output);
+void output_patch(struct output *output, const void *bytes, size_t size);
+
+/* Frees the output; accepts NULL. With OUTPUT_DISCARD it returns 0 and leaves `error` alone. */
+int output_close(struct output *output, enum output_end end, struct error *error);
+
+/* Closes after work that returned `status`: complete if that is 0, else discarded.
+ * Returns the status of the whole. */
+int output_finish(struct output *output, int status, struct error *error);
+
+#endif

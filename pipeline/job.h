@@ -1,0 +1,151 @@
+/* A job: what a front end hands to the pipeline in one go, such as a PPDU or a slot.
+ *
+ * It holds packets, which the detector turns into LLRs, and blocks, which decoders turn into
+ * payloads. The pipeline cuts the packets into descriptors. A job and all memory taken from it
+ * last until the sink has seen it. */
+#ifndef PIPELINE_JOB_H
+#define PIPELINE_JOB_H
+
+#include "pcap/error.h"
+#include "pcap/limits.h"
+
+#include <complex.h>
+#include <lord/detector.h>
+#include <stdbool.h>
+
+/* Decoders read LLRs as int8 at this scale, within +-127, whatever type the detector wrote. */
+#define SOFT_BIT_SCALE 6.0F
+
+/* Why a packet or block was not detected or decoded. */
+#define DROP_CAUSES(X)                                                                             \
+    X(DROP_DEADLINE, "deadline")                                                                   \
+    X(DROP_NO_CHANNEL, "no_channel")                                                               \
+    X(DROP_INCOMPLETE, "incomplete")                                                               \
+    X(DROP_REFUSED, "refused")                                                                     \
+    X(DROP_NO_MEMORY, "no_memory")
+
+#define DROP_ENUM(symbol, name) symbol,
+enum drop_cause { DROP_NONE, DROP_CAUSES(DROP_ENUM) DROP_CAUSE_COUNT };
+
+/* What became of a packet, or of all the packets of a block. */
+struct outcome {
+    enum drop_cause dropped;
+    bool degraded;
+    bool late;
+};
+
+/* The tones and symbols that one channel estimate serves. */
+struct packet {
+    /* The front end fills these arrays. They start with no defined content. */
+    float complex *response; /* [antenna][layer][tone] */
+    float complex *received; /* [symbol][antenna][tone] */
+    float *noise;            /* from packet_add_noise(), or NULL */
+    /* The front end may still set noise_variance and tx_evm here. */
+    struct lord_channel channel;
+    uint32_t symbols;
+    uint32_t tone_bits; /* of all layers */
+
+    /* Results. Whatever was dropped has LLRs of 0. */
+    int8_t *soft_bits;           /* [symbol][tone][layer][bit]; positive means 0 */
+    void *llrs;                  /* the same in the detector's output type */
+    float sinr[LORD_MAX_LAYERS]; /* after MMSE, as a ratio; the mean over the tones */
+    struct outcome outcome;
+};
+
+struct payload {
+    const uint8_t *bytes;
+    uint32_t size;
+    bool ok; /* passed its CRC, and so goes to --payloads */
+};
+
+struct job;
+struct block;
+
+/* A channel decoder. Each decoder lcore makes one state, and runs its blocks in input order. */
+struct decoder {
+    void *(*create)(void); /* NULL if out of memory */
+    void (*destroy)(void *state);
+    /* Reads the packets' soft bits, and writes to the block alone: other blocks of the job may
+     * be running on other lcores. It is not called for a block that was dropped. */
+    void (*decode)(void *state, const struct job *job, struct block *block);
+};
+
+/* What is decoded as one: a PSDU or a transport block. Blocks may share packets. */
+struct block {
+    const struct decoder *decoder; /* NULL if there is no code; the LLRs are the result */
+    /* The packets that it reads: at first, all that the job had when the block was added. */
+    uint32_t first_packet, packet_count;
+    /* Blocks with one key other than 0 meet the same decoder state, as HARQ needs. */
+    uint32_t key;
+    /* The front end's and the decoder's own: coding parameters in, metadata out. Zeroed. */
+    void *context;
+
+    /* The decoder's results. */
+    uint8_t *bytes;
+    struct payload *payloads; /* they point into `bytes` */
+    uint32_t payload_count;
+    bool ok; /* every CRC passed */
+
+    struct outcome outcome;
+    struct job *job;
+    uint64_t decoded_at;
+};
+
+struct arena;
+
+struct job {
+    struct packet *packets[LIMIT_JOB_PACKETS];
+    struct block *blocks[LIMIT_JOB_BLOCKS];
+    uint32_t packet_count, block_count;
+    void *context; /* the front end's own, for its sink */
+
+    uint64_t sequence; /* counts jobs from 0, across the passes of a loop */
+    /* When its last input was due, on the pipeline's clock. Latency and deadlines count from
+     * here. pipeline_submit() sets it unless the front end has, from pipeline_due(). */
+    uint64_t due;
+
+    /* The pipeline's own. */
+    enum lord_llr_type llr_type;
+    struct arena *arena;
+    size_t allocated;
+    uint32_t descriptors_sent, descriptors_answered, blocks_decoded;
+    uint64_t detected_at;
+};
+
+/* The pipeline makes the jobs that front ends fill; tests and benchmarks may make their own. */
+struct job *job_create(enum lord_llr_type llr_type);
+void job_destroy(struct job *job);
+
+/* Empties the job, but keeps its memory for the next use. */
+void job_reset(struct job *job);
+
+/* The calls below return NULL past a limit or when memory is short. */
+
+/* Aligned to 64 bytes, with 64 spare bytes after it; not zeroed. */
+void *job_allocate(struct job *job, size_t size, struct error *error);
+
+/* `shape` comes from lord_channel_init(), and gives the counts, modulations, labels, noise
+ * variance and EVM. Its pointers and sample type are not read. */
+struct packet *job_add_packet(struct job *job, const struct lord_channel *shape, uint32_t symbols,
+                              struct error *error);
+
+/* Gives the packet a `noise` array, laid out as lord_channel.noise, and returns it. */
+float *packet_add_noise(struct job *job, struct packet *packet, enum lord_noise_type type,
+                        uint32_t group_tones, struct error *error);
+
+/* The block gets `context_size` zeroed bytes, `byte_capacity` bytes and room for the payloads. */
+struct block *job_add_block(struct job *job, const struct decoder *decoder, size_t context_size,
+                            size_t byte_capacity, uint32_t payload_capacity, struct error *error);
+
+/* Floats in the noise of one group of tones, and of all groups. */
+size_t noise_group_values(const struct lord_channel *channel);
+size_t noise_values(const struct lord_channel *channel);
+
+size_t llr_bytes(enum lord_llr_type type);
+
+static inline size_t packet_bits(const struct packet *packet)
+{
+    return (size_t)packet->symbols * packet->channel.tones * packet->tone_bits;
+}
+
+#endif
