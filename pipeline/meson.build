@@ -8,3 +8,4 @@ job_dep = declare_dependency(
 front_end_dependencies = []
 
 subdir('fec')
+subdir('wifi')

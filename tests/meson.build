@@ -10,6 +10,7 @@ suites = {}
 subdir('detector')
 subdir('fec')
 subdir('link')
+subdir('wifi')
 
 foreach name, suite : suites
   program = executable('test_' + name, suite[0], dependencies: [test_support, suite[1]])

@@ -1,10 +1,16 @@
 fec_sources = files(
+  'convolutional.c',
   'ldpc_code.c',
   'ldpc_decoder.c',
   'nr_ldpc.c',
+  'sova.c',
+  'sum_product.c',
+  'viterbi.c',
+  'wifi_ldpc.c',
 )
 fec_kernel_sources = files(
   'ldpc_kernel.c',
+  'viterbi_kernel.c',
 )
 
 fec_kernels = []

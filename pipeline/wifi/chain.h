@@ -1,0 +1,39 @@
+/* The 802.11 bit chain both ways: scrambler, code, stream parser and interleaver; and the FCS. */
+#ifndef PIPELINE_WIFI_CHAIN_H
+#define PIPELINE_WIFI_CHAIN_H
+
+#include "pipeline/wifi/coding.h"
+
+/* Working memory for one thread, enough for any plan. */
+struct wifi_chain;
+
+/* @return NULL without memory, or if this CPU lacks the ISA. */
+struct wifi_chain *wifi_chain_create(enum lord_isa isa);
+void wifi_chain_destroy(struct wifi_chain *chain);
+
+/* Writes wifi_coded_bits() bits, one a byte, in the detector's order: symbol, tone, layer, bit.
+ * `scrambler`, 1 to 127, is the first seven bits of the scrambling sequence, the first lowest. */
+void wifi_chain_encode(struct wifi_chain *chain, const struct wifi_plan *plan, unsigned scrambler,
+                       const uint8_t *psdu, uint8_t *bits);
+
+struct wifi_decoding {
+    const struct wifi_plan *plan;
+    const void *llrs;            /* wifi_coded_bits() of them, in the detector's order. */
+    enum lord_llr_type llr_type; /* Hard decisions count as LLRs of +-4. */
+    float llr_scale;             /* As in lord_options. Only LDPC depends on it. */
+    unsigned scrambler;          /* 0 takes it from the SERVICE field. */
+    bool sum_product;            /* For LDPC, in place of layered min-sum. */
+    /* If not NULL, the convolutional code is decoded by SOVA, which allocates when first used,
+     * and this gets the a-posteriori LLR of each coded bit, in the order of `llrs`. */
+    float *posterior;
+};
+
+/* Writes the PSDU. @return The most iterations that an LDPC codeword took, 0, or -ENOMEM. */
+int wifi_chain_decode(struct wifi_chain *chain, const struct wifi_decoding *decoding,
+                      uint8_t *psdu);
+
+/* Writes the CRC-32 of all but a frame's last four bytes into them. */
+void wifi_fcs_write(uint8_t *frame, size_t length);
+bool wifi_fcs_holds(const uint8_t *frame, size_t length);
+
+#endif
