@@ -1,6 +1,36 @@
+kernel_sources = files(
+  'kernel/kernel.c',
+  'kernel/linear.c',
+  'kernel/observe.c',
+  'kernel/output.c',
+  'kernel/passes.c',
+  'kernel/prepare.c',
+  'kernel/separate.c',
+  'kernel/shared.c',
+  'kernel/tree.c',
+  'kernel/whiten.c',
+)
+kernels = []
+foreach isa, flags : isa_flags
+  kernels += static_library(
+    'lord_kernel_' + isa,
+    kernel_sources,
+    # Only explicit FMAs, so that every specialisation, and AVX2 and AVX-512, round alike.
+    c_args: flags + ['-ffp-contract=off'],
+    include_directories: includes,
+    gnu_symbol_visibility: 'hidden',
+    pic: true,
+    # At 3, GCC flattens the loops of five to eight layers too, to no gain and at great length.
+    override_options: get_option('optimization') == '3' ? ['optimization=2'] : [],
+  )
+endforeach
+
 liblord = both_libraries(
   'lord',
-  files('constellation.c', 'cpu.c'),
+  files('checks.c', 'constellation.c', 'cost.c', 'cpu.c', 'detector.c'),
+  link_whole: kernels,
+  link_args: '-Wl,--version-script=' + meson.current_source_dir() / 'version.map',
+  link_depends: 'version.map',
   include_directories: includes,
   dependencies: libm,
   gnu_symbol_visibility: 'hidden',

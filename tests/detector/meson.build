@@ -1,1 +1,12 @@
-suites += {'constellation': [files('test_constellation.c'), [lord_static]]}
+scene = declare_dependency(
+  link_with: static_library(
+    'scene',
+    files('oracle.c', 'paper.c', 'scene.c'),
+    dependencies: [test_support, lord_static],
+  ),
+  dependencies: lord_static,
+)
+suites += {
+  'constellation': [files('test_constellation.c'), [lord_static]],
+  'exactness': [files('test_exactness.c'), [scene]],
+}

@@ -1,0 +1,41 @@
+/* Estimates what a prepared channel will cost, from the widths of its windows. */
+#include "prepared.h"
+
+/* FMA times for one vector of tones of one symbol, fitted to `lord bench cost`. */
+static float linear_cost(const struct lord_prepared *prepared)
+{
+    return 40 + 5.0F * (float)(prepared->layers * prepared->antennas) +
+           7.0F * (float)prepared->bits;
+}
+
+static float pass_cost(const struct lord_prepared *prepared, uint32_t width)
+{
+    const float steps = (float)prepared->layers - 1;
+    const float point = 9 * steps + 1.5F * steps * (steps - 1) + (steps > 1 ? 6 : 0);
+    const float line = steps > 1 ? 30 + 1.5F * (float)prepared->bits : 25;
+    return 60 * steps + (line + point * (float)width) * (float)width;
+}
+
+uint32_t lord_prepared_effort(const struct lord_prepared *prepared)
+{
+    uint32_t width = MAX_LEVELS;
+    while (width > LORD_EFFORT_MMSE && !prepared->passes_of_width[width])
+        width--;
+    /* Narrow windows are still a search, which a cap of 1 would turn off. */
+    return width == LORD_EFFORT_MMSE && prepared_searches(prepared) ? width + 1 : width;
+}
+
+float lord_prepared_cost(const struct lord_prepared *prepared, uint32_t effort)
+{
+    const struct kernel *kernel = prepared->kernel;
+    const uint32_t cap = prepared_cap(prepared, effort);
+    const uint32_t vectors = (prepared->tones + kernel->lanes - 1) / kernel->lanes;
+    float cost = (float)vectors * linear_cost(prepared);
+    for (uint32_t width = 0; width <= MAX_LEVELS && cap > LORD_EFFORT_MMSE; width++)
+        if (prepared->passes_of_width[width])
+            cost += (float)prepared->passes_of_width[width] *
+                    pass_cost(prepared, width < cap ? width : cap);
+    if (prepared->method == METHOD_TREE)
+        cost *= 8.0F * (float)kernel->lanes;
+    return cost * (kernel->isa == LORD_ISA_SCALAR ? 2.0F : 1.0F);
+}

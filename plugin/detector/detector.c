@@ -1,0 +1,184 @@
+/* The two steps of the public interface: checks the arguments and calls the chosen kernel. */
+#include "checks.h"
+#include "constellation.h"
+
+#include <errno.h>
+#include <float.h>
+#include <limits.h>
+#include <math.h>
+#include <stdlib.h>
+
+/* Where decision feedback can miss a path, a larger LLR is not to be believed. */
+#define FEEDBACK_CLIP 12.0F
+
+const char *lord_version(void)
+{
+    return LORD_VERSION;
+}
+
+static const struct kernel *kernel_for(enum lord_isa isa)
+{
+    if (isa == LORD_ISA_AUTO)
+        isa = lord_isa_best();
+#ifdef __x86_64__
+    if (isa != LORD_ISA_SCALAR)
+        return isa == LORD_ISA_AVX512 ? &lord_kernel_avx512 : &lord_kernel_avx2;
+#endif
+    return &lord_kernel_scalar;
+}
+
+static void fill_output_defaults(struct lord_options *options)
+{
+    static const float scale[] = {
+        [LORD_LLR_F32] = 1, [LORD_LLR_I16] = 16, [LORD_LLR_I8] = 6, [LORD_LLR_HARD] = 1};
+    static const float widest[] = {[LORD_LLR_F32] = FLT_MAX,
+                                   [LORD_LLR_I16] = INT16_MAX,
+                                   [LORD_LLR_I8] = INT8_MAX,
+                                   [LORD_LLR_HARD] = FLT_MAX};
+    const enum lord_llr_type type = options->llr_type;
+    if (options->llr_scale == 0)
+        options->llr_scale = scale[type];
+    if (options->llr_limit == 0 || options->llr_limit > widest[type])
+        options->llr_limit = widest[type];
+    if (type == LORD_LLR_I16 || type == LORD_LLR_I8)
+        options->llr_limit = floorf(options->llr_limit);
+    if (options->llr_negate && type != LORD_LLR_HARD)
+        options->llr_scale = -options->llr_scale;
+}
+
+int lord_detector_create(const struct lord_options *options, struct lord_detector **detector)
+{
+    struct lord_options copy;
+    int code = detector ? lord_read_options(&copy, options).code : -EINVAL;
+    if (code)
+        return code;
+    fill_output_defaults(&copy);
+    *detector = malloc(sizeof(**detector));
+    if (!*detector)
+        return -ENOMEM;
+    **detector = (struct lord_detector){copy, kernel_for(copy.isa)};
+    return 0;
+}
+
+void lord_detector_destroy(struct lord_detector *detector)
+{
+    free(detector);
+}
+
+enum lord_isa lord_detector_isa(const struct lord_detector *detector)
+{
+    return detector->kernel->isa;
+}
+
+static size_t memory_needed(const struct lord_detector *detector,
+                            const struct lord_channel *channel)
+{
+    bool searches = channel->layers > 1 && !algorithm_is_linear(detector->options.algorithm);
+    return PREPARED_ALIGNMENT - 1 + sizeof(struct lord_prepared) +
+           detector->kernel->size(channel, searches);
+}
+
+size_t lord_prepared_size(const struct lord_detector *detector, const struct lord_channel *channel)
+{
+    struct lord_channel copy;
+    return lord_read_counts(&copy, detector, channel).code ? 0 : memory_needed(detector, &copy);
+}
+
+static struct layer_shape shape_of(enum lord_modulation modulation, enum lord_labels labels,
+                                   uint32_t first_bit)
+{
+    struct layer_shape shape = {.modulation = modulation,
+                                .axes = 1,
+                                .axis_bits = modulation,
+                                .first_bit = {first_bit},
+                                .bit_step = 1};
+    if (modulation == LORD_8PSK) {
+        shape.spacing = 1;
+    } else if (modulation == LORD_BPSK) {
+        shape.spacing = 2;
+        shape.top[0] = 0.5F;
+    } else {
+        shape.axes = 2;
+        shape.axis_bits = modulation / 2;
+        shape.spacing = 2 / sqrtf(qam_energy(modulation));
+        shape.top[0] = shape.top[1] = (float)((1U << shape.axis_bits) - 1) / 2;
+        shape.bit_step = labels == LORD_LABELS_NR ? 2 : 1;
+        shape.first_bit[1] = first_bit + (labels == LORD_LABELS_NR ? 1 : shape.axis_bits);
+    }
+    return shape;
+}
+
+static enum method choose_method(const struct lord_prepared *prepared)
+{
+    for (uint32_t layer = 0; layer < prepared->layers; layer++)
+        if (prepared->shape[layer].modulation == LORD_8PSK)
+            return METHOD_TREE;
+    if (prepared->algorithm == LORD_ALGORITHM_MAP)
+        return METHOD_TREE;
+    if (!prepared_searches(prepared))
+        return METHOD_LINEAR;
+    if (prepared->algorithm == LORD_ALGORITHM_ML)
+        return METHOD_TREE;
+    return prepared->layers == 2 || prepared->algorithm == LORD_ALGORITHM_PAPER ? METHOD_SEPARATE
+                                                                                : METHOD_SHARED;
+}
+
+static void describe(struct lord_prepared *head, const struct lord_detector *detector,
+                     const struct lord_channel *channel)
+{
+    const struct lord_options *options = &detector->options;
+    *head = (struct lord_prepared){
+        .kernel = detector->kernel,
+        .algorithm = options->algorithm,
+        .labels = channel->labels,
+        .llr_type = options->llr_type,
+        .scale = options->llr_scale,
+        .limit = options->llr_limit,
+        .tones = channel->tones,
+        .antennas = channel->antennas,
+        .layers = channel->layers,
+    };
+    for (uint32_t layer = 0; layer < channel->layers; layer++) {
+        head->shape[layer] = shape_of(channel->modulation[layer], channel->labels, head->bits);
+        head->bits += channel->modulation[layer];
+    }
+    head->method = choose_method(head);
+
+    float clip = options->llr_clip;
+    if (clip == 0)
+        clip =
+            channel->layers > 2 && algorithm_takes_cap(head->algorithm) ? FEEDBACK_CLIP : INFINITY;
+    head->limit = fminf(head->limit, clip * fabsf(head->scale));
+}
+
+int lord_prepare(const struct lord_detector *detector, const struct lord_channel *channel,
+                 void *memory, size_t memory_size, const struct lord_prepared **prepared)
+{
+    struct lord_channel copy;
+    int code = memory && prepared ? lord_read_channel(&copy, detector, channel).code : -EINVAL;
+    if (code)
+        return code;
+    if (memory_size < memory_needed(detector, &copy))
+        return -ENOBUFS;
+    struct lord_prepared *head = (void *)((char *)memory + -(uintptr_t)memory % PREPARED_ALIGNMENT);
+    describe(head, detector, &copy);
+    head->kernel->prepare(head, &copy);
+    *prepared = head;
+    return 0;
+}
+
+void lord_prepared_sinr(const struct lord_prepared *prepared, float sinr[LORD_MAX_LAYERS])
+{
+    for (uint32_t layer = 0; layer < prepared->layers; layer++)
+        sinr[layer] = prepared->mean_sinr[layer];
+}
+
+int lord_detect(const struct lord_prepared *prepared, const struct lord_burst *burst)
+{
+    struct lord_burst copy;
+    int code = lord_read_burst(&copy, prepared, burst).code;
+    if (code)
+        return code;
+    uint64_t spoiled = prepared->kernel->detect(prepared, &copy);
+    return spoiled < INT_MAX ? (int)spoiled : INT_MAX;
+}

@@ -1,0 +1,58 @@
+/* One axis of a square constellation: slicing, labels, and each bit's best two hypotheses. */
+#ifndef LORD_AXIS_H
+#define LORD_AXIS_H
+
+#include "block.h"
+
+/* The paper's round(): the nearest level. With a top of 0 that is 0, which is BPSK's Q. */
+INLINE vfloat slice(vfloat value, vfloat top)
+{
+    return round_down(clamp(value, top)) + minimum(top, splat(0.5F));
+}
+
+/* Levels count from the lowest, and their labels are the Gray code of that count. */
+INLINE vint level_index(vfloat level, vfloat top)
+{
+    return round_to_int(level + top);
+}
+INLINE vint gray_code(vint index)
+{
+    return index ^ index >> 1;
+}
+
+/* From the signed distance to one bit's nearest boundary to that of the next bit. */
+INLINE vfloat fold(vfloat distance, unsigned bits_left)
+{
+    return (float)(1U << bits_left) / 2 - magnitude(distance);
+}
+
+/* The best hypothesis so far and, for each of its bits, the best that has the other value. */
+struct contest {
+    vfloat best;
+    vint label;
+    vfloat rival[MAX_AXIS_BITS]; /* From the last bit sent to the first. */
+};
+
+/* Whichever of the two loses is a rival for every bit in which they differ. */
+INLINE void contest_enter(unsigned bits, struct contest *contest, vfloat metric, vint label)
+{
+    vint differing = label ^ contest->label;
+    vfloat loser = maximum(metric, contest->best);
+    contest->label = choose_int(less(metric, contest->best), label, contest->label);
+    contest->best = minimum(metric, contest->best);
+    UNROLL
+    for (unsigned bit = 0; bit < bits; bit++)
+        contest->rival[bit] = minimum_where(has_bit(differing, bit), contest->rival[bit], loser);
+}
+
+/* The max-log LLR: the best metric with the bit at 0, less the best with it at 1. */
+INLINE void contest_write(unsigned bits, const struct contest *contest, vfloat gain, vfloat *llr,
+                          unsigned bit_step)
+{
+    UNROLL
+    for (unsigned bit = 0; bit < bits; bit++)
+        llr[(bits - 1 - bit) * bit_step] =
+            flip_sign((contest->best - contest->rival[bit]) * gain, contest->label << (31 - bit));
+}
+
+#endif

@@ -1,0 +1,66 @@
+/* One ISA's entry points: walks a burst in batches, each from samples to LLRs. */
+#include "block.h"
+
+static size_t blocks_size(const struct lord_channel *channel, bool searches)
+{
+    size_t blocks = (channel->tones + LANES - 1) / LANES;
+    size_t scratch = channel->noise_type == LORD_NOISE_COVARIANCE
+                         ? pair_index(channel->antennas + 1, 0)
+                         : channel->antennas;
+    return blocks * block_size(channel->layers, channel->antennas, searches) +
+           scratch * sizeof(vcomplex);
+}
+
+static void estimate_to_llrs(struct batch *batch)
+{
+    enum method method = batch->prepared->method;
+    if (method == METHOD_TREE) {
+        search_tree(batch);
+    } else if (method == METHOD_LINEAR || batch->cap == LORD_EFFORT_MMSE) {
+        for (unsigned layer = 0; layer < batch->prepared->layers; layer++)
+            demap_linear(batch, layer);
+    } else if (method == METHOD_SEPARATE) {
+        search_separate(batch);
+    } else {
+        search_shared(batch);
+    }
+}
+
+static unsigned lesser(unsigned a, unsigned b)
+{
+    return a < b ? a : b;
+}
+
+static uint64_t detect(const struct lord_prepared *prepared, const struct lord_burst *burst)
+{
+    const unsigned capacity = lesser(
+        BATCH_SYMBOLS, lesser(BATCH_LLRS / prepared->bits, BATCH_ESTIMATES / prepared->layers));
+    uint64_t spoiled = 0;
+    struct batch batch;
+    batch.prepared = prepared;
+    batch.cap = prepared_cap(prepared, burst->effort);
+    for (batch.first_tone = 0; batch.first_tone < prepared->tones; batch.first_tone += LANES) {
+        batch.block = block_at(prepared, batch.first_tone);
+        for (batch.first_symbol = 0; batch.first_symbol < burst->symbols;
+             batch.first_symbol += batch.symbols) {
+            batch.symbols = lesser(capacity, burst->symbols - batch.first_symbol);
+            observe(&batch, burst);
+            estimate_to_llrs(&batch);
+            write_llrs(&batch, burst);
+            for (unsigned symbol = 0; symbol < batch.symbols; symbol++)
+                if (batch.spoiled[symbol])
+                    spoiled += (unsigned)__builtin_popcount(batch.spoiled[symbol]);
+        }
+    }
+    return spoiled;
+}
+
+const struct kernel ISA_SYMBOL(kernel) = {
+    .isa = ISA_BYTES == 64   ? LORD_ISA_AVX512
+           : ISA_BYTES == 32 ? LORD_ISA_AVX2
+                             : LORD_ISA_SCALAR,
+    .lanes = LANES,
+    .size = blocks_size,
+    .prepare = prepare_blocks,
+    .detect = detect,
+};

@@ -1,0 +1,31 @@
+/* Max-log LLRs of one layer from its unbiased linear estimate. */
+#include "axis.h"
+
+/* The nearest level with the other value of a bit lies half a level past that bit's boundary. */
+INLINE void demap_layer(unsigned bits, struct batch *batch, unsigned layer)
+{
+    const struct lord_prepared *prepared = batch->prepared;
+    const struct layer_shape shape = prepared->shape[layer];
+    const struct marginal *marginal = &batch->block.marginal[layer];
+    const vfloat scale = marginal->weight * marginal->gain;
+    for (unsigned axis = 0; axis < shape.axes; axis++) {
+        for (unsigned symbol = 0; symbol < batch->symbols; symbol++) {
+            const vcomplex *estimate = &batch->estimate[symbol * prepared->layers + layer];
+            vfloat *llr = batch->llr + symbol * prepared->bits + shape.first_bit[axis];
+            vfloat distance = (axis ? estimate->im : estimate->re) * marginal->unbias;
+            vfloat error = magnitude(distance - slice(distance, splat(shape.top[0])));
+            UNROLL
+            for (unsigned bit = 0; bit < bits; bit++) {
+                vfloat rival = magnitude(distance) + 0.5F;
+                llr[bit * shape.bit_step] =
+                    flip_sign((rival - error) * (rival + error) * scale, (vint)distance);
+                distance = fold(distance, bits - 1 - bit);
+            }
+        }
+    }
+}
+
+void demap_linear(struct batch *batch, unsigned layer)
+{
+    SPECIALISE_BITS(batch->prepared->shape[layer].axis_bits, demap_layer, batch, layer);
+}

@@ -1,0 +1,194 @@
+/* The paper's preprocessing, second half: the triangular model of each pass, and its window. */
+#include "weights.h"
+
+#ifdef TUNING
+extern float tuning[16];
+#define TUNE(index, value) tuning[index]
+#else
+#define TUNE(index, value) (value)
+#endif
+
+/* A window spans this many standard deviations of the MMSE error, plus this many levels. */
+#define WINDOW_DEVIATIONS TUNE(0, 6.0F)
+#define WINDOW_MARGIN TUNE(1, 1.0F)
+
+/* A layer on its way through one pass: what the layers before it leave of its error. */
+struct pending {
+    vcomplex error[LORD_MAX_LAYERS];
+    vcomplex coupling[LORD_MAX_LAYERS];
+    vfloat variance;
+    vint layer;
+};
+
+INLINE void swap_where(vmask mask, vfloat *a, vfloat *b)
+{
+    vfloat first = *a;
+    *a = choose(mask, *b, first);
+    *b = choose(mask, first, *b);
+}
+
+INLINE void swap_entries_where(vmask mask, vcomplex *a, vcomplex *b, unsigned count)
+{
+    UNROLL
+    for (unsigned entry = 0; entry < count; entry++) {
+        swap_where(mask, &a[entry].re, &b[entry].re);
+        swap_where(mask, &a[entry].im, &b[entry].im);
+    }
+}
+
+/* Each tone decides next the layer that it knows best. */
+INLINE void bring_best_to(unsigned layers, struct pending pending[], unsigned position)
+{
+    struct pending *best = &pending[position];
+    UNROLL
+    for (unsigned other = position + 1; other < layers; other++) {
+        vmask better = less(pending[other].variance, best->variance);
+        swap_entries_where(better, best->error, pending[other].error, layers);
+        swap_entries_where(better, best->coupling, pending[other].coupling, position);
+        swap_where(better, &best->variance, &pending[other].variance);
+        swap_where(better, (vfloat *)&best->layer, (vfloat *)&pending[other].layer);
+    }
+}
+
+/* Takes from a later layer's error the part that the layer at this position explains. */
+INLINE void condition_on(unsigned layers, struct pending *later, const struct pending *fixed,
+                         unsigned position, vfloat precision)
+{
+    vcomplex share = complex_real(splat(0));
+    UNROLL
+    for (unsigned column = 0; column < layers; column++)
+        share = complex_add_inner(share, fixed->error[column], later->error[column]);
+    share = complex_scale(share, precision);
+    UNROLL
+    for (unsigned column = 0; column < layers; column++)
+        later->error[column] =
+            complex_subtract_product(later->error[column], share, fixed->error[column]);
+    UNROLL
+    for (unsigned earlier = 0; earlier < position; earlier++)
+        later->coupling[earlier] =
+            complex_subtract_product(later->coupling[earlier], share, fixed->coupling[earlier]);
+    later->coupling[position] = share;
+    later->variance = row_norm(layers, later->error);
+}
+
+/* Fills a step and returns its weight. Its own weight is left for the caller to scale. */
+INLINE vfloat write_step(unsigned layers, const struct lord_prepared *prepared,
+                         const struct pass_terms *terms, unsigned position,
+                         const struct pending *pending, vfloat precision)
+{
+    struct step *step = &terms->step[position - 1];
+    vfloat prior = splat(0);
+    vfloat top[2] = {prior, prior};
+    UNROLL
+    for (unsigned layer = 0; layer < layers; layer++) {
+        const struct layer_shape *shape = &prepared->shape[layer];
+        vmask here = same(pending->layer, splat_int(layer));
+        prior = choose(here, splat(layer_prior(shape)), prior);
+        top[0] = choose(here, splat(shape->top[0]), top[0]);
+        top[1] = choose(here, splat(shape->top[1]), top[1]);
+    }
+    vfloat weight = unbiased_weight(precision, prior);
+    vfloat shrink = prior * pending->variance;
+    vfloat unbias = precision / weight;
+    step->layer = pending->layer;
+    step->top[0] = top[0];
+    step->top[1] = top[1];
+    step->unbias = unbias;
+    UNROLL
+    for (unsigned earlier = 0; earlier < position; earlier++)
+        terms->coupling[pair_index(position, earlier)] =
+            complex_scale(pending->coupling[earlier], unbias);
+    if (position == 1) {
+        terms->pass->unit = weight;
+        terms->pass->shrink = shrink;
+    } else {
+        /* (x - z)^2 - shrink z^2 as a product saves the search an operation. */
+        step->weight = weight / terms->pass->unit;
+        step->far = 1 + square_root(shrink);
+        step->near = weight * pending->variance / step->far;
+    }
+    return weight;
+}
+
+INLINE void factor_pass(unsigned layers, const struct lord_prepared *prepared,
+                        const struct pass_terms *terms, const struct error_root *error,
+                        unsigned root)
+{
+    /* The paper's order: the root, then the others from the last to the first. */
+    struct pending pending[LORD_MAX_LAYERS];
+    UNROLL
+    for (unsigned position = 0; position < layers; position++) {
+        unsigned layer = position ? layers - position - (layers - position <= root) : root;
+        UNROLL
+        for (unsigned column = 0; column < layers; column++)
+            pending[position].error[column] = error->row[layer][column];
+        pending[position].layer = splat_int(layer);
+    }
+    pending[0].variance = row_norm(layers, pending[0].error);
+
+    vfloat outside = splat(TUNE(2, 0.0F));
+    vfloat weakest = splat(NEVER);
+    UNROLL
+    for (unsigned position = 0; position < layers; position++) {
+        if (position && prepared->algorithm != LORD_ALGORITHM_PAPER)
+            bring_best_to(layers, pending, position);
+        vfloat precision = 1 / pending[position].variance;
+        UNROLL
+        for (unsigned later = position + 1; later < layers; later++)
+            condition_on(layers, &pending[later], &pending[position], position, precision);
+        if (!position)
+            continue;
+        vfloat weight =
+            write_step(layers, prepared, terms, position, &pending[position], precision);
+        outside += rough_logarithm(add_product(splat(TUNE(3, 0.37F)), weight, splat(1.0F / 6)));
+        /* Slicing the last layer cannot miss. */
+        if (position + 1 < layers)
+            weakest = minimum(weakest, weight);
+    }
+    terms->pass->outside = outside;
+    terms->pass->inside = prepared->algorithm == LORD_ALGORITHM_LORD
+                              ? add_product(outside + TUNE(4, 0.0F), weakest, splat(TUNE(5, 0.25F)))
+                              : splat(NEVER);
+}
+
+/* The window depends on the channel alone, so the cost is known before any symbol arrives. */
+INLINE void choose_window(struct lord_prepared *prepared, const struct block *block,
+                          struct pass *pass, unsigned root, vfloat heard)
+{
+    unsigned width = 1U << prepared->shape[root].axis_bits;
+    const vfloat levels = splat((float)width);
+    pass->width = levels;
+    if (prepared->algorithm == LORD_ALGORITHM_LORD) {
+        vfloat deviation = square_root(0.5F / block->marginal[root].weight);
+        vfloat span = add_product(splat(WINDOW_MARGIN + 1), deviation, splat(WINDOW_DEVIATIONS));
+        pass->width = round_down(minimum(span, levels)) * heard;
+        for (width = 0; mask_bits(less(splat((float)width), pass->width));)
+            width++;
+    }
+    block->head->width[root] = (uint8_t)width;
+    block->head->whole[root] = !mask_bits(less(pass->width, levels));
+    prepared->passes_of_width[width]++;
+}
+
+INLINE void prepare_each_pass(unsigned layers, struct lord_prepared *prepared,
+                              const struct block *block, const struct error_root *error,
+                              const vfloat heard[])
+{
+    for (unsigned root = 0; root < layers; root++) {
+        const struct pass_terms terms = pass_at(block, layers, root);
+        struct pass *pass = terms.pass;
+        factor_pass(layers, prepared, &terms, error, root);
+        pass->root = block->marginal[root].weight / pass->unit;
+        pass->curvature = subtract_product(pass->root, pass->shrink, norm(terms.coupling[0]));
+        choose_window(prepared, block, pass, root, heard[root]);
+    }
+}
+
+void prepare_passes(struct lord_prepared *prepared, const struct block *block,
+                    const struct error_root *error, const vfloat heard[])
+{
+    const unsigned layers = prepared->layers;
+    if (layers < 2 || layers > LORD_MAX_LAYERS)
+        __builtin_unreachable();
+    SPECIALISE(layers, prepare_each_pass, prepared, block, error, heard);
+}

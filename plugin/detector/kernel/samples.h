@@ -1,0 +1,66 @@
+/* Loads the host's samples, of any type, stride and alignment, into lanes. */
+#ifndef LORD_SAMPLES_H
+#define LORD_SAMPLES_H
+
+#include "block.h"
+
+/* Fills a vector with up to count items; the lanes past them are 0. */
+INLINE vint gather(size_t item_size, const char *first, ptrdiff_t stride, unsigned count)
+{
+    typedef uint64_t vwide __attribute__((vector_size(ISA_BYTES)));
+    const unsigned capacity = ISA_BYTES / item_size;
+    vint narrow = {0};
+    vwide wide = {0};
+    if (count < capacity) {
+        for (unsigned item = 0; item < count; item++)
+            memcpy((char *)&narrow + item * item_size, first + item * stride, item_size);
+        return narrow;
+    }
+    _Pragma("GCC unroll 16") for (unsigned item = 0; item < capacity; item++)
+    {
+        uint64_t value = 0;
+        memcpy(&value, first + item * stride, item_size);
+        if (item_size == sizeof(value))
+            wide[item] = value;
+        else
+            narrow[item] = (uint32_t)value;
+    }
+    return item_size == sizeof(uint64_t) ? (vint)wide : narrow;
+}
+
+INLINE vcomplex load_floats(const char *first, ptrdiff_t stride, unsigned count)
+{
+    const size_t size = 2 * sizeof(float);
+    vint low;
+    vint high = {0};
+    if (__builtin_expect(stride == (ptrdiff_t)size && count == LANES, 1)) {
+        memcpy(&low, first, ISA_BYTES);
+        memcpy(&high, first + ISA_BYTES, ISA_BYTES);
+    } else {
+        low = gather(size, first, stride, count);
+        if (count > LANES / 2)
+            high = gather(size, first + LANES / 2 * stride, stride, count - LANES / 2);
+    }
+    vcomplex samples;
+    split_pairs((vfloat)low, (vfloat)high, &samples.re, &samples.im);
+    return samples;
+}
+
+INLINE vcomplex load_samples(enum lord_sample_type type, const char *first, ptrdiff_t stride,
+                             unsigned count)
+{
+    typedef int32_t vsigned __attribute__((vector_size(ISA_BYTES)));
+    if (type == LORD_SAMPLE_F32)
+        return load_floats(first, stride, count);
+    vint pairs;
+    if (stride == sizeof(uint32_t) && count == LANES)
+        memcpy(&pairs, first, ISA_BYTES);
+    else
+        pairs = gather(sizeof(uint32_t), first, stride, count);
+    if (type == LORD_SAMPLE_BF16)
+        return (vcomplex){(vfloat)(pairs << 16), (vfloat)(pairs & 0xffff0000U)};
+    return (vcomplex){__builtin_convertvector((vsigned)(pairs << 16) >> 16, vfloat),
+                      __builtin_convertvector((vsigned)pairs >> 16, vfloat)};
+}
+
+#endif

@@ -1,0 +1,104 @@
+/* What the interface and the kernels share: the detector, and the head of a prepared channel. */
+#ifndef LORD_PREPARED_H
+#define LORD_PREPARED_H
+
+#include <lord/detector.h>
+#include <stdbool.h>
+
+enum { MAX_AXIS_BITS = 5, MAX_LEVELS = 1 << MAX_AXIS_BITS, PREPARED_ALIGNMENT = 64 };
+
+/* The way from the MMSE estimate to the LLRs. */
+enum method {
+    METHOD_LINEAR,   /* Each layer alone. */
+    METHOD_SEPARATE, /* One pass for each layer, which serves that layer's bits only. */
+    METHOD_SHARED,   /* Passes whose candidates count for every layer. */
+    METHOD_TREE,     /* One tone at a time: the references, and any channel with 8PSK. */
+};
+
+struct kernel {
+    enum lord_isa isa;
+    uint32_t lanes;
+    /* Bytes after the head. */
+    size_t (*size)(const struct lord_channel *channel, bool searches);
+    void (*prepare)(struct lord_prepared *prepared, const struct lord_channel *channel);
+    /* Returns the count of tones with a non-finite input. */
+    uint64_t (*detect)(const struct lord_prepared *prepared, const struct lord_burst *burst);
+};
+
+extern const struct kernel lord_kernel_scalar, lord_kernel_avx2, lord_kernel_avx512;
+
+struct lord_detector {
+    struct lord_options options; /* With the scale and the limit filled in. */
+    const struct kernel *kernel;
+};
+
+/* The kernels work in level units: an axis has its levels at +-0.5, +-1.5 and so on. */
+struct layer_shape {
+    enum lord_modulation modulation;
+    float spacing;         /* One level unit in the constellation's own units. */
+    float top[2];          /* The highest level of I and of Q; BPSK has Q = 0. */
+    uint32_t axes;         /* That carry bits. */
+    uint32_t axis_bits;    /* On each of them. */
+    uint32_t first_bit[2]; /* Where an axis's first LLR stands among those of its tone. */
+    uint32_t bit_step;     /* From there to its next. */
+};
+
+struct lord_prepared {
+    const struct kernel *kernel;
+    enum lord_algorithm algorithm;
+    enum method method;
+    enum lord_labels labels;
+    enum lord_llr_type llr_type;
+    float scale; /* Of the output, with its sign. */
+    float limit; /* Of the output, after scaling and clipping. */
+    uint32_t tones, antennas, layers;
+    uint32_t bits; /* In one tone. */
+    struct layer_shape shape[LORD_MAX_LAYERS];
+    /* How many passes, over all layers and vectors of tones, have each width of window. */
+    uint32_t passes_of_width[MAX_LEVELS + 1];
+    float mean_sinr[LORD_MAX_LAYERS];
+    size_t block_size;
+    _Alignas(PREPARED_ALIGNMENT) char blocks[]; /* One for each vector of tones. */
+};
+
+static inline bool algorithm_is_linear(enum lord_algorithm algorithm)
+{
+    return algorithm == LORD_ALGORITHM_MMSE || algorithm == LORD_ALGORITHM_ZF;
+}
+
+static inline bool algorithm_takes_cap(enum lord_algorithm algorithm)
+{
+    return algorithm == LORD_ALGORITHM_LORD || algorithm == LORD_ALGORITHM_FULL;
+}
+
+static inline bool prepared_searches(const struct lord_prepared *prepared)
+{
+    return prepared->layers > 1 && !algorithm_is_linear(prepared->algorithm);
+}
+
+static inline uint32_t prepared_cap(const struct lord_prepared *prepared, uint32_t effort)
+{
+    return algorithm_takes_cap(prepared->algorithm) ? effort : LORD_EFFORT_FULL;
+}
+
+static inline size_t llr_size(enum lord_llr_type type)
+{
+    return type == LORD_LLR_F32 ? 4 : type == LORD_LLR_I16 ? 2 : 1;
+}
+
+/* The floats that describe the noise of one group of tones. */
+static inline size_t noise_group_floats(const struct lord_channel *channel)
+{
+    size_t antennas = channel->antennas;
+    if (channel->noise_type == LORD_NOISE_COVARIANCE)
+        return 2 * antennas * antennas;
+    return channel->noise_type == LORD_NOISE_PER_ANTENNA ? antennas : 1;
+}
+
+static inline uint32_t noise_group_tones(const struct lord_channel *channel)
+{
+    uint32_t tones = channel->noise_group_tones;
+    return tones && tones < channel->tones ? tones : channel->tones;
+}
+
+#endif

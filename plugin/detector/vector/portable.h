@@ -1,0 +1,105 @@
+/* The operations of vector.h in portable C, four lanes wide. It also states their contracts. */
+#include <math.h>
+
+typedef vint vmask;
+
+INLINE vfloat splat(float value)
+{
+    return (vfloat){value, value, value, value};
+}
+INLINE vfloat add_product(vfloat sum, vfloat a, vfloat b)
+{
+    return sum + a * b;
+}
+INLINE vfloat subtract_product(vfloat sum, vfloat a, vfloat b)
+{
+    return sum - a * b;
+}
+
+/* False for NaN. */
+INLINE vmask less(vfloat a, vfloat b)
+{
+    return (vmask)(a < b);
+}
+INLINE vmask same(vint a, vint b)
+{
+    return (vmask)(a == b);
+}
+INLINE vmask has_bit(vint word, unsigned bit)
+{
+    return -(word >> bit & 1);
+}
+
+/* Lane k gives bit k. */
+INLINE unsigned mask_bits(vmask mask)
+{
+    return (mask[0] & 1) | (mask[1] & 2) | (mask[2] & 4) | (mask[3] & 8);
+}
+
+INLINE vfloat choose(vmask mask, vfloat yes, vfloat no)
+{
+    return (vfloat)((mask & (vint)yes) | (~mask & (vint)no));
+}
+
+/* Both give b where a is NaN. */
+INLINE vfloat minimum(vfloat a, vfloat b)
+{
+    return choose(less(a, b), a, b);
+}
+INLINE vfloat maximum(vfloat a, vfloat b)
+{
+    return choose(less(b, a), a, b);
+}
+
+INLINE vfloat minimum_where(vmask mask, vfloat kept, vfloat offered)
+{
+    return choose(mask & less(offered, kept), offered, kept);
+}
+
+/* To between -limit and limit, also for NaN. */
+INLINE vfloat clamp(vfloat value, vfloat limit)
+{
+    return maximum(minimum(value, limit), -limit);
+}
+
+INLINE vfloat square_root(vfloat value)
+{
+    for (int lane = 0; lane < LANES; lane++)
+        value[lane] = sqrtf(value[lane]);
+    return value;
+}
+
+/* Both take magnitudes up to 2^22. Adding this leaves no room for a fraction. */
+#define ROUNDER 0x1.8p23F
+
+INLINE vfloat round_down(vfloat value)
+{
+    vfloat nearest = value + ROUNDER - ROUNDER;
+    return choose(less(value, nearest), nearest - 1, nearest);
+}
+
+INLINE vint round_to_int(vfloat value)
+{
+    return (vint)(value + ROUNDER) - (vint)splat(ROUNDER);
+}
+
+INLINE void split_pairs(vfloat low, vfloat high, vfloat *even, vfloat *odd)
+{
+    *even = (vfloat){low[0], low[2], high[0], high[2]};
+    *odd = (vfloat){low[1], low[3], high[1], high[3]};
+}
+
+/* Four values that fit int8, as the bytes of one word. */
+INLINE vint join_bytes(vint a, vint b, vint c, vint d)
+{
+    return (a & 0xff) | (b & 0xff) << 8 | (c & 0xff) << 16 | d << 24;
+}
+
+/* Writes the four words of lane k at place + k * stride, lowest lane first. */
+INLINE void store_lanes(const vint words[4], char *place, size_t stride)
+{
+    for (int lane = 0; lane < LANES; lane++) {
+        vint row = {words[0][lane], words[1][lane], words[2][lane], words[3][lane]};
+        memcpy(place + lane * stride, &row, sizeof(row));
+    }
+}

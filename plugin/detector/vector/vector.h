@@ -1,0 +1,128 @@
+/* Real and complex vectors whose lanes are tones. A new ISA is one more header beside this. */
+#ifndef LORD_VECTOR_H
+#define LORD_VECTOR_H
+
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+#if __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
+#error "The kernels pack samples and LLRs for a little-endian host."
+#endif
+
+#define INLINE static inline __attribute__((always_inline))
+/* Enough to flatten the loops of up to four layers, and of any axis's bits. */
+#define UNROLL _Pragma("GCC unroll 5")
+
+enum { LANES = ISA_BYTES / 4 };
+
+typedef float vfloat __attribute__((vector_size(ISA_BYTES), may_alias));
+typedef uint32_t vint __attribute__((vector_size(ISA_BYTES), may_alias));
+
+#if ISA_BYTES == 64
+#include "avx512.h"
+#elif ISA_BYTES == 32
+#include "avx2.h"
+#else
+#include "portable.h"
+#endif
+
+#define SIGN_BIT 0x80000000U
+
+INLINE vint splat_int(uint32_t value)
+{
+    return (vint){0} + value;
+}
+INLINE vfloat magnitude(vfloat value)
+{
+    return (vfloat)((vint)value & ~SIGN_BIT);
+}
+
+/* Negates the lanes in which the sign bit is set. */
+INLINE vfloat flip_sign(vfloat value, vint sign)
+{
+    return (vfloat)((vint)value ^ (sign & SIGN_BIT));
+}
+
+INLINE vint choose_int(vmask mask, vint yes, vint no)
+{
+    return (vint)choose(mask, (vfloat)yes, (vfloat)no);
+}
+
+INLINE vfloat lane_numbers(void)
+{
+    vfloat numbers = {0};
+    for (int lane = 0; lane < LANES; lane++)
+        numbers[lane] = (float)lane;
+    return numbers;
+}
+
+/* Within 0.03 for a positive, normal value: the bits of a float are nearly its logarithm. */
+INLINE vfloat rough_logarithm(vfloat value)
+{
+    typedef int32_t vsigned __attribute__((vector_size(ISA_BYTES)));
+    vfloat bits = __builtin_convertvector((vsigned)value, vfloat);
+    return add_product(splat(-88.0F), bits, splat(0.69314718F * 0x1p-23F));
+}
+
+typedef struct {
+    vfloat re, im;
+} vcomplex;
+
+INLINE vcomplex complex_real(vfloat value)
+{
+    return (vcomplex){value, splat(0)};
+}
+INLINE vcomplex complex_add(vcomplex a, vcomplex b)
+{
+    return (vcomplex){a.re + b.re, a.im + b.im};
+}
+INLINE vcomplex complex_subtract(vcomplex a, vcomplex b)
+{
+    return (vcomplex){a.re - b.re, a.im - b.im};
+}
+INLINE vcomplex complex_scale(vcomplex a, vfloat scale)
+{
+    return (vcomplex){a.re * scale, a.im * scale};
+}
+INLINE vcomplex conjugate(vcomplex a)
+{
+    return (vcomplex){a.re, -a.im};
+}
+INLINE vfloat norm(vcomplex a)
+{
+    return add_product(a.re * a.re, a.im, a.im);
+}
+
+INLINE vfloat add_norm(vfloat sum, vcomplex a)
+{
+    return add_product(add_product(sum, a.re, a.re), a.im, a.im);
+}
+
+INLINE vcomplex complex_choose(vmask mask, vcomplex yes, vcomplex no)
+{
+    return (vcomplex){choose(mask, yes.re, no.re), choose(mask, yes.im, no.im)};
+}
+
+/* sum + a b */
+INLINE vcomplex complex_add_product(vcomplex sum, vcomplex a, vcomplex b)
+{
+    return (vcomplex){subtract_product(add_product(sum.re, a.re, b.re), a.im, b.im),
+                      add_product(add_product(sum.im, a.im, b.re), a.re, b.im)};
+}
+
+/* sum - a b */
+INLINE vcomplex complex_subtract_product(vcomplex sum, vcomplex a, vcomplex b)
+{
+    return (vcomplex){add_product(subtract_product(sum.re, a.re, b.re), a.im, b.im),
+                      subtract_product(subtract_product(sum.im, a.im, b.re), a.re, b.im)};
+}
+
+/* sum + conj(a) b */
+INLINE vcomplex complex_add_inner(vcomplex sum, vcomplex a, vcomplex b)
+{
+    return (vcomplex){add_product(add_product(sum.re, a.re, b.re), a.im, b.im),
+                      subtract_product(add_product(sum.im, a.re, b.im), a.im, b.re)};
+}
+
+#endif
