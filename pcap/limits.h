@@ -25,6 +25,11 @@
 #define LIMIT_JOB_PACKETS 4096
 #define LIMIT_JOB_BLOCKS 512
 
+/* A simulation. */
+#define LIMIT_SIM_DETECTORS 32
+#define LIMIT_SIM_POINTS 256
+#define LIMIT_SIM_THREADS 1024
+
 /* One run. */
 #define LIMIT_LCORES 128
 #define LIMIT_TRACE_EVENTS 1000000 /* on all lcores together; later ones are counted */

@@ -9,6 +9,8 @@
 /* One line for each subcommand, which its own file defines as NAME_command. */
 /* clang-format off */
 #define COMMANDS(X) \
+    X(gen) \
+    X(sim) \
     /* end */
 /* clang-format on */
 

@@ -1,7 +1,11 @@
 command_sources = files(
   'command.c',
+  'gen.c',
+  'links.c',
   'main.c',
   'progress.c',
+  'sim.c',
+  'wifi_options.c',
 )
 command_dependencies = [job_dep]
 

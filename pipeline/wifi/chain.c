@@ -124,17 +124,6 @@ void wifi_chain_encode(struct wifi_chain *chain, const struct wifi_plan *plan, u
     }
 }
 
-static inline float llr_at(enum lord_llr_type type, const void *llrs, size_t index)
-{
-    if (type == LORD_LLR_F32)
-        return ((const float *)llrs)[index];
-    if (type == LORD_LLR_I16)
-        return ((const int16_t *)llrs)[index];
-    if (type == LORD_LLR_I8)
-        return ((const int8_t *)llrs)[index];
-    return ((const uint8_t *)llrs)[index] ? -4 : 4;
-}
-
 /* Converts a symbol in order, which vectorises, and then scatters it. */
 static void deinterleave(struct wifi_chain *chain, const struct wifi_decoding *decoding)
 {
@@ -147,7 +136,7 @@ static void deinterleave(struct wifi_chain *chain, const struct wifi_decoding *d
     for (size_t symbol = 0, count = plan->symbol_bits; symbol < plan->symbols; symbol++) {
         float values[WIFI_MAX_SYMBOL_BITS], *llrs = chain->llrs + symbol * count / plan->encoders;
         for (size_t i = 0; i < count; i++)
-            values[i] = unit * llr_at(type, decoding->llrs, symbol * count + i);
+            values[i] = unit * wifi_llr_at(type, decoding->llrs, symbol * count + i);
 #pragma GCC unroll 4
         for (size_t i = 0; i < count; i++)
             llrs[chain->source[i]] = values[i];

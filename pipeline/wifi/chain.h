@@ -16,13 +16,25 @@ void wifi_chain_destroy(struct wifi_chain *chain);
 void wifi_chain_encode(struct wifi_chain *chain, const struct wifi_plan *plan, unsigned scrambler,
                        const uint8_t *psdu, uint8_t *bits);
 
+/* One LLR of any type, unscaled. A hard decision counts as +-4. */
+static inline float wifi_llr_at(enum lord_llr_type type, const void *llrs, size_t index)
+{
+    if (type == LORD_LLR_F32)
+        return ((const float *)llrs)[index];
+    if (type == LORD_LLR_I16)
+        return ((const int16_t *)llrs)[index];
+    if (type == LORD_LLR_I8)
+        return ((const int8_t *)llrs)[index];
+    return ((const uint8_t *)llrs)[index] ? -4 : 4;
+}
+
 struct wifi_decoding {
     const struct wifi_plan *plan;
-    const void *llrs;            /* wifi_coded_bits() of them, in the detector's order. */
-    enum lord_llr_type llr_type; /* Hard decisions count as LLRs of +-4. */
-    float llr_scale;             /* As in lord_options. Only LDPC depends on it. */
-    unsigned scrambler;          /* 0 takes it from the SERVICE field. */
-    bool sum_product;            /* For LDPC, in place of layered min-sum. */
+    const void *llrs; /* wifi_coded_bits() of them, in the detector's order. */
+    enum lord_llr_type llr_type;
+    float llr_scale;    /* As in lord_options. Only LDPC depends on it. */
+    unsigned scrambler; /* 0 takes it from the SERVICE field. */
+    bool sum_product;   /* For LDPC, in place of layered min-sum. */
     /* If not NULL, the convolutional code is decoded by SOVA, which allocates when first used,
      * and this gets the a-posteriori LLR of each coded bit, in the order of `llrs`. */
     float *posterior;
