@@ -11,6 +11,7 @@
 #define COMMANDS(X) \
     X(gen) \
     X(sim) \
+    X(bench) \
     /* end */
 /* clang-format on */
 

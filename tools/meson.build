@@ -10,5 +10,6 @@ command_sources = files(
 command_dependencies = [job_dep]
 
 subdir('link')
+subdir('bench')
 
 lord_command = executable('lord', command_sources, dependencies: command_dependencies, install: true)

@@ -9,4 +9,6 @@ scene = declare_dependency(
 suites += {
   'constellation': [files('test_constellation.c'), [lord_static]],
   'exactness': [files('test_exactness.c'), [scene]],
+  'interface': [files('test_interface.c'), [scene]],
+  'robustness': [files('test_robustness.c'), [scene]],
 }

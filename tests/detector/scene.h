@@ -5,6 +5,7 @@
 #include "tests/support/suite.h"
 
 #include <lord/detector.h>
+#include <stdbool.h>
 
 enum { SCENE_TONES = 40, SCENE_SYMBOLS = 3, SCENE_BITS = 80 };
 

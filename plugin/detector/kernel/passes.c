@@ -12,6 +12,9 @@ extern float tuning[16];
 #define WINDOW_DEVIATIONS TUNE(0, 6.0F)
 #define WINDOW_MARGIN TUNE(1, 1.0F)
 
+/* Lets the untried hypotheses beat every candidate, which leaves a layer its MMSE LLRs. */
+#define CERTAIN (-64.0F)
+
 /* A layer on its way through one pass: what the layers before it leave of its error. */
 struct pending {
     vcomplex error[LORD_MAX_LAYERS];
@@ -162,6 +165,7 @@ INLINE void choose_window(struct lord_prepared *prepared, const struct block *bl
         vfloat deviation = square_root(0.5F / block->marginal[root].weight);
         vfloat span = add_product(splat(WINDOW_MARGIN + 1), deviation, splat(WINDOW_DEVIATIONS));
         pass->width = round_down(minimum(span, levels)) * heard;
+        pass->outside = choose(less(splat(0), heard), pass->outside, splat(CERTAIN));
         for (width = 0; mask_bits(less(splat((float)width), pass->width));)
             width++;
     }
