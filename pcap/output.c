@@ -158,10 +158,15 @@ static int open_hidden(struct output *output, const struct stat *existing, struc
     return 0;
 }
 
+bool output_is_stdout(const char *path)
+{
+    return strcmp(path, "-") == 0 || strcmp(path, "/dev/stdout") == 0;
+}
+
 static int open_target(struct output *output, const char *path, struct error *error)
 {
     struct stat status;
-    if (strcmp(path, "-") == 0 || strcmp(path, "/dev/stdout") == 0) {
+    if (output_is_stdout(path)) {
         output->file = dup(STDOUT_FILENO);
     } else if (stat(path, &status) < 0) {
         if (errno == ENOENT && *path && path[strlen(path) - 1] != '/')

@@ -20,6 +20,8 @@ enum output_end {
  * process reads or already writes. Returns NULL on failure. */
 struct output *output_open(const char *path, struct error *error);
 
+bool output_is_stdout(const char *path);
+
 /* A failure is remembered: later writes do nothing, and output_check() and output_close()
  * report it. */
 void output_write(struct output *output, const void *bytes, size_t size);

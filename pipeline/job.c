@@ -50,6 +50,7 @@ void job_reset(struct job *job)
     job->packet_count = job->block_count = 0;
     job->descriptors_sent = job->descriptors_answered = job->blocks_decoded = 0;
     job->context = NULL;
+    job->cut_short = false;
     job->due = job->detected_at = 0;
 }
 
@@ -182,6 +183,23 @@ size_t noise_values(const struct lord_channel *channel)
 {
     size_t group = channel->noise_group_tones;
     return noise_group_values(channel) * (group ? (channel->tones + group - 1) / group : 1);
+}
+
+/* A piece holds whole groups of noise, or lies within one. */
+struct lord_channel channel_piece(const struct lord_channel *whole, uint32_t first_tone)
+{
+    uint32_t group = whole->noise ? whole->noise_group_tones : 0;
+    uint32_t tones = PIECE_TONES;
+    if (group > PIECE_TONES && group - first_tone % group < PIECE_TONES)
+        tones = group - first_tone % group;
+    else if (group && group <= PIECE_TONES)
+        tones -= PIECE_TONES % group;
+
+    struct lord_channel piece = *whole;
+    piece.tones = tones < whole->tones - first_tone ? tones : whole->tones - first_tone;
+    if (group)
+        piece.noise += first_tone / group * noise_group_values(whole);
+    return piece;
 }
 
 size_t llr_bytes(enum lord_llr_type type)

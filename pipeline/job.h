@@ -45,10 +45,11 @@ struct packet {
     uint32_t symbols;
     uint32_t tone_bits; /* of all layers */
 
-    /* Results. Whatever was dropped has LLRs of 0. */
+    /* Results. The LLRs of a packet that was dropped have no defined content. */
     int8_t *soft_bits;           /* [symbol][tone][layer][bit]; positive means 0 */
     void *llrs;                  /* the same in the detector's output type */
     float sinr[LORD_MAX_LAYERS]; /* after MMSE, as a ratio; the mean over the tones */
+    double sinr_sum[LORD_MAX_LAYERS];
     struct outcome outcome;
 };
 
@@ -86,9 +87,8 @@ struct block {
     uint32_t payload_count;
     bool ok; /* every CRC passed */
 
-    struct outcome outcome;
+    struct outcome outcome; /* a front end may set `dropped`, to have a loss counted */
     struct job *job;
-    uint64_t decoded_at;
 };
 
 struct arena;
@@ -109,6 +109,7 @@ struct job {
     struct arena *arena;
     size_t allocated;
     uint32_t descriptors_sent, descriptors_answered, blocks_decoded;
+    bool cut_short; /* there was no memory for some of its descriptors */
     uint64_t detected_at;
 };
 
@@ -140,6 +141,12 @@ struct block *job_add_block(struct job *job, const struct decoder *decoder, size
 /* Floats in the noise of one group of tones, and of all groups. */
 size_t noise_group_values(const struct lord_channel *channel);
 size_t noise_values(const struct lord_channel *channel);
+
+/* Tones that are prepared at once: 16 PRB, a whole number of vectors, and well within L2. */
+enum { PIECE_TONES = 192 };
+
+/* The shape and noise of the piece that starts at this tone, where the last one ended. */
+struct lord_channel channel_piece(const struct lord_channel *whole, uint32_t first_tone);
 
 size_t llr_bytes(enum lord_llr_type type);
 

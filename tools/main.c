@@ -9,7 +9,11 @@
 /* One line for each subcommand, which its own file defines as NAME_command. */
 /* clang-format off */
 #define COMMANDS(X) \
+    X(detect) \
+    X(pack) \
     X(gen) \
+    X(replay) \
+    X(run) \
     X(sim) \
     X(bench) \
     /* end */

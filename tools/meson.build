@@ -1,13 +1,20 @@
 command_sources = files(
+  'arrays.c',
   'command.c',
+  'detect.c',
   'gen.c',
+  'host.c',
   'links.c',
   'main.c',
+  'pack.c',
   'progress.c',
+  'replay.c',
+  'run.c',
   'sim.c',
+  'summary.c',
   'wifi_options.c',
 )
-command_dependencies = [job_dep]
+command_dependencies = [pipeline_dep]
 
 subdir('link')
 subdir('bench')
