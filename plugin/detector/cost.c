@@ -18,11 +18,14 @@ static float pass_cost(const struct lord_prepared *prepared, uint32_t width)
 
 uint32_t lord_prepared_effort(const struct lord_prepared *prepared)
 {
-    uint32_t width = MAX_LEVELS;
-    while (width > LORD_EFFORT_MMSE && !prepared->passes_of_width[width])
-        width--;
-    /* Narrow windows are still a search, which a cap of 1 would turn off. */
-    return width == LORD_EFFORT_MMSE && prepared_searches(prepared) ? width + 1 : width;
+    uint32_t effort = LORD_EFFORT_MMSE;
+    for (uint32_t width = 1; width <= MAX_LEVELS; width++) {
+        if (prepared->second_looks_of_width[width])
+            return LORD_EFFORT_FULL;
+        if (prepared->passes_of_width[width])
+            effort = width;
+    }
+    return effort;
 }
 
 float lord_prepared_cost(const struct lord_prepared *prepared, uint32_t effort)
@@ -31,10 +34,13 @@ float lord_prepared_cost(const struct lord_prepared *prepared, uint32_t effort)
     const uint32_t cap = prepared_cap(prepared, effort);
     const uint32_t vectors = (prepared->tones + kernel->lanes - 1) / kernel->lanes;
     float cost = (float)vectors * linear_cost(prepared);
-    for (uint32_t width = 0; width <= MAX_LEVELS && cap > LORD_EFFORT_MMSE; width++)
-        if (prepared->passes_of_width[width])
-            cost += (float)prepared->passes_of_width[width] *
-                    pass_cost(prepared, width < cap ? width : cap);
+    for (uint32_t width = 1; width <= MAX_LEVELS && cap > LORD_EFFORT_MMSE; width++) {
+        uint32_t passes = prepared->passes_of_width[width];
+        if (cap == LORD_EFFORT_FULL)
+            passes += prepared->second_looks_of_width[width];
+        if (passes)
+            cost += (float)passes * pass_cost(prepared, width < cap ? width : cap);
+    }
     if (prepared->method == METHOD_TREE)
         cost *= 8.0F * (float)kernel->lanes;
     return cost * (kernel->isa == LORD_ISA_SCALAR ? 2.0F : 1.0F);

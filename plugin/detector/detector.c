@@ -9,7 +9,9 @@
 #include <stdlib.h>
 
 /* Where decision feedback can miss a path, a larger LLR is not to be believed. */
-#define FEEDBACK_CLIP 12.0F
+#define FULL_CLIP 12.0F
+/* lord weighs that risk itself, and so can be believed further. */
+#define LORD_CLIP 20.0F
 
 const char *lord_version(void)
 {
@@ -123,6 +125,13 @@ static enum method choose_method(const struct lord_prepared *prepared)
                                                                                 : METHOD_SHARED;
 }
 
+static float default_clip(const struct lord_prepared *prepared)
+{
+    if (prepared->layers <= 2 || !algorithm_takes_cap(prepared->algorithm))
+        return INFINITY;
+    return prepared->algorithm == LORD_ALGORITHM_FULL ? FULL_CLIP : LORD_CLIP;
+}
+
 static void describe(struct lord_prepared *head, const struct lord_detector *detector,
                      const struct lord_channel *channel)
 {
@@ -146,8 +155,7 @@ static void describe(struct lord_prepared *head, const struct lord_detector *det
 
     float clip = options->llr_clip;
     if (clip == 0)
-        clip =
-            channel->layers > 2 && algorithm_takes_cap(head->algorithm) ? FEEDBACK_CLIP : INFINITY;
+        clip = default_clip(head);
     head->limit = fminf(head->limit, clip * fabsf(head->scale));
 }
 

@@ -4,10 +4,15 @@
 
 #include "block.h"
 
-/* The paper's round(): the nearest level. With a top of 0 that is 0, which is BPSK's Q. */
-INLINE vfloat slice(vfloat value, vfloat top)
+/* The paper's round(): the nearest level. Half is 0.5, but 0 with the top of 0 of BPSK's Q. */
+INLINE vfloat slice(vfloat value, vfloat top, vfloat half)
 {
-    return round_down(clamp(value, top)) + minimum(top, splat(0.5F));
+    return round_down(clamp(value, top)) + half;
+}
+
+INLINE float top_level(unsigned bits)
+{
+    return (float)((1U << bits) - 1) / 2;
 }
 
 /* Levels count from the lowest, and their labels are the Gray code of that count. */

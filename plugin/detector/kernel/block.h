@@ -31,10 +31,15 @@
 /* A metric that loses to every real one, and that sums and weights cannot overflow. */
 #define NEVER 1e27F
 
+/* Where the first step's weight is below this, its nearest point is often not the best one, and
+ * the pass runs again with the next nearest. */
+#define SECOND_LOOK_WEIGHT 8.0F
+
 struct block_head {
     vfloat usable;                  /* 0 where the channel is not finite, else 1. */
     uint8_t width[LORD_MAX_LAYERS]; /* The widest window of any lane. */
-    bool whole[LORD_MAX_LAYERS];    /* Every lane searches the whole constellation. */
+    uint8_t narrowest[LORD_MAX_LAYERS];
+    bool second_look[LORD_MAX_LAYERS]; /* Whether any lane takes one. */
 };
 
 /* A layer alone, the others taken as Gaussian: its metric is weight |x - unbias m|^2. */
@@ -45,7 +50,7 @@ struct marginal {
 };
 
 struct pass {
-    vfloat width;     /* Of the window, in levels an axis. */
+    vfloat width;     /* Of the window, in levels an axis; 0 keeps the MMSE LLRs. */
     vfloat unit;      /* The weight of the first step; the search counts in this unit. */
     vfloat root;      /* The root's weight, in that unit. */
     vfloat shrink;    /* p / (weight + p) of the first step. */
@@ -60,6 +65,7 @@ struct step {
     vint layer;
     vfloat unbias;
     vfloat top[2];
+    vfloat half; /* From a whole number up to a Q level: 0.5, or 0 for BPSK. */
     vfloat weight, near, far;
 };
 
@@ -169,8 +175,9 @@ void prepare_passes(struct lord_prepared *prepared, const struct block *block,
                     const struct error_root *error, const vfloat heard[]);
 
 void observe(struct batch *batch, const struct lord_burst *burst);
-void demap_linear(struct batch *batch, unsigned layer);
-void search_separate(struct batch *batch);
+/* Writes a layer's LLRs in the lanes where width is 0. */
+void demap_linear(struct batch *batch, unsigned layer, vfloat width);
+void search_separate(struct batch *batch, unsigned root);
 void search_shared(struct batch *batch);
 void search_tree(struct batch *batch);
 void write_llrs(struct batch *batch, const struct lord_burst *burst);

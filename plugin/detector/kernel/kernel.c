@@ -13,16 +13,22 @@ static size_t blocks_size(const struct lord_channel *channel, bool searches)
 
 static void estimate_to_llrs(struct batch *batch)
 {
-    enum method method = batch->prepared->method;
+    const struct block_head *head = batch->block.head;
+    const unsigned layers = batch->prepared->layers;
+    const enum method method = batch->prepared->method;
     if (method == METHOD_TREE) {
         search_tree(batch);
-    } else if (method == METHOD_LINEAR || batch->cap == LORD_EFFORT_MMSE) {
-        for (unsigned layer = 0; layer < batch->prepared->layers; layer++)
-            demap_linear(batch, layer);
-    } else if (method == METHOD_SEPARATE) {
-        search_separate(batch);
-    } else {
+        return;
+    }
+    const bool linear = method == METHOD_LINEAR || batch->cap == LORD_EFFORT_MMSE;
+    if (!linear && method == METHOD_SHARED)
         search_shared(batch);
+    for (unsigned layer = 0; layer < layers; layer++) {
+        if (!linear && method == METHOD_SEPARATE && head->width[layer])
+            search_separate(batch, layer);
+        if (linear || !head->narrowest[layer])
+            demap_linear(batch, layer,
+                         linear ? splat(0) : pass_at(&batch->block, layers, layer).pass->width);
     }
 }
 

@@ -1,19 +1,13 @@
 /* The paper's preprocessing, second half: the triangular model of each pass, and its window. */
 #include "weights.h"
 
-#ifdef TUNING
-extern float tuning[16];
-#define TUNE(index, value) tuning[index]
-#else
-#define TUNE(index, value) (value)
-#endif
-
-/* A window spans this many standard deviations of the MMSE error, plus this many levels. */
-#define WINDOW_DEVIATIONS TUNE(0, 6.0F)
-#define WINDOW_MARGIN TUNE(1, 1.0F)
-
-/* Lets the untried hypotheses beat every candidate, which leaves a layer its MMSE LLRs. */
-#define CERTAIN (-64.0F)
+/* A window spans this many standard deviations of the MMSE error, plus a margin in levels.
+ * Shared candidates make up for a thinner margin. */
+#define WINDOW_DEVIATIONS 5.0F
+#define SEPARATE_MARGIN 0.6F
+#define SHARED_MARGIN 0.3F
+/* Above this weight a layer's MMSE LLRs are too sure for a search to help a decoder. */
+#define CLEAN_WEIGHT 20.0F
 
 /* A layer on its way through one pass: what the layers before it leave of its error. */
 struct pending {
@@ -49,7 +43,9 @@ INLINE void bring_best_to(unsigned layers, struct pending pending[], unsigned po
         swap_entries_where(better, best->error, pending[other].error, layers);
         swap_entries_where(better, best->coupling, pending[other].coupling, position);
         swap_where(better, &best->variance, &pending[other].variance);
-        swap_where(better, (vfloat *)&best->layer, (vfloat *)&pending[other].layer);
+        vint layer = best->layer;
+        best->layer = choose_int(better, pending[other].layer, layer);
+        pending[other].layer = choose_int(better, layer, pending[other].layer);
     }
 }
 
@@ -96,6 +92,7 @@ INLINE vfloat write_step(unsigned layers, const struct lord_prepared *prepared,
     step->layer = pending->layer;
     step->top[0] = top[0];
     step->top[1] = top[1];
+    step->half = minimum(top[1], splat(0.5F));
     step->unbias = unbias;
     UNROLL
     for (unsigned earlier = 0; earlier < position; earlier++)
@@ -129,7 +126,9 @@ INLINE void factor_pass(unsigned layers, const struct lord_prepared *prepared,
     }
     pending[0].variance = row_norm(layers, pending[0].error);
 
-    vfloat outside = splat(TUNE(2, 0.0F));
+    /* A step of weight w leaves a Gaussian guess log(w / 6) less likely than a point that fits.
+     * The floor of 1 / e is for layers so weak that any guess fits. */
+    vfloat outside = splat(0.5F);
     vfloat weakest = splat(NEVER);
     UNROLL
     for (unsigned position = 0; position < layers; position++) {
@@ -143,35 +142,47 @@ INLINE void factor_pass(unsigned layers, const struct lord_prepared *prepared,
             continue;
         vfloat weight =
             write_step(layers, prepared, terms, position, &pending[position], precision);
-        outside += rough_logarithm(add_product(splat(TUNE(3, 0.37F)), weight, splat(1.0F / 6)));
+        outside += rough_logarithm(add_product(splat(0.37F), weight, splat(1.0F / 6)));
         /* Slicing the last layer cannot miss. */
         if (position + 1 < layers)
             weakest = minimum(weakest, weight);
     }
+    /* Slicing misses with a probability of about exp(-weight / 4), and less with a second look. */
+    vfloat miss =
+        choose(less(terms->pass->unit, splat(SECOND_LOOK_WEIGHT)), splat(2.0F), splat(0.5F));
+    miss = add_product(miss, weakest, splat(0.25F));
     terms->pass->outside = outside;
-    terms->pass->inside = prepared->algorithm == LORD_ALGORITHM_LORD
-                              ? add_product(outside + TUNE(4, 0.0F), weakest, splat(TUNE(5, 0.25F)))
-                              : splat(NEVER);
+    terms->pass->inside =
+        prepared->algorithm == LORD_ALGORITHM_LORD ? outside + miss : splat(NEVER);
 }
 
 /* The window depends on the channel alone, so the cost is known before any symbol arrives. */
-INLINE void choose_window(struct lord_prepared *prepared, const struct block *block,
-                          struct pass *pass, unsigned root, vfloat heard)
+INLINE vfloat window_width(unsigned layers, vfloat weight, float levels)
 {
-    unsigned width = 1U << prepared->shape[root].axis_bits;
-    const vfloat levels = splat((float)width);
-    pass->width = levels;
-    if (prepared->algorithm == LORD_ALGORITHM_LORD) {
-        vfloat deviation = square_root(0.5F / block->marginal[root].weight);
-        vfloat span = add_product(splat(WINDOW_MARGIN + 1), deviation, splat(WINDOW_DEVIATIONS));
-        pass->width = round_down(minimum(span, levels)) * heard;
-        pass->outside = choose(less(splat(0), heard), pass->outside, splat(CERTAIN));
-        for (width = 0; mask_bits(less(splat((float)width), pass->width));)
-            width++;
-    }
-    block->head->width[root] = (uint8_t)width;
-    block->head->whole[root] = !mask_bits(less(pass->width, levels));
-    prepared->passes_of_width[width]++;
+    vfloat deviation = square_root(0.5F / weight);
+    vfloat margin = splat(layers == 2 ? SEPARATE_MARGIN : SHARED_MARGIN);
+    vfloat width = round_down(
+        minimum(add_product(margin + 1, deviation, splat(WINDOW_DEVIATIONS)), splat(levels)));
+    return choose(less(weight, splat(CLEAN_WEIGHT)), maximum(width, splat(2)), splat(0));
+}
+
+INLINE void choose_window(unsigned layers, struct lord_prepared *prepared,
+                          const struct block *block, struct pass *pass, unsigned root, vfloat heard)
+{
+    const float levels = (float)(1U << prepared->shape[root].axis_bits);
+    const bool reduced = prepared->algorithm == LORD_ALGORITHM_LORD;
+    pass->width = reduced ? window_width(layers, block->marginal[root].weight, levels) * heard
+                          : splat(levels);
+
+    const unsigned widest = (unsigned)across_lanes(maximum, pass->width);
+    const bool second_look = reduced && layers > 2 &&
+                             mask_bits(less(pass->unit, splat(SECOND_LOOK_WEIGHT))) &
+                                 mask_bits(less(splat(0), pass->width));
+    block->head->width[root] = (uint8_t)widest;
+    block->head->narrowest[root] = (uint8_t)across_lanes(minimum, pass->width);
+    block->head->second_look[root] = second_look;
+    prepared->passes_of_width[widest]++;
+    prepared->second_looks_of_width[widest] += second_look;
 }
 
 INLINE void prepare_each_pass(unsigned layers, struct lord_prepared *prepared,
@@ -184,7 +195,7 @@ INLINE void prepare_each_pass(unsigned layers, struct lord_prepared *prepared,
         factor_pass(layers, prepared, &terms, error, root);
         pass->root = block->marginal[root].weight / pass->unit;
         pass->curvature = subtract_product(pass->root, pass->shrink, norm(terms.coupling[0]));
-        choose_window(prepared, block, pass, root, heard[root]);
+        choose_window(layers, prepared, block, pass, root, heard[root]);
     }
 }
 

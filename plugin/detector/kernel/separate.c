@@ -1,27 +1,33 @@
 /* LORD as published: each pass gives the LLRs of its own root. Exact for two layers. */
 #include "window.h"
 
-INLINE void search_window(unsigned layers, const struct window *window,
-                          const struct pass_terms *terms, const unsigned count[2],
-                          struct lines lines[2])
+/* Leaves the best metric of each row in best[0], and of each column in best[1]. */
+INLINE void search_window(unsigned layers, const struct frame *frame, const struct window *window,
+                          vfloat best[2][MAX_LEVELS])
 {
-    struct lines *columns = &lines[1];
-    start_columns(columns, count[1], window, terms->pass);
-    vfloat offset = window->axis[0].first;
-    for (unsigned row = 0; row < count[0]; row++, offset += 1) {
+    struct column columns[MAX_LEVELS];
+    start_columns(columns, frame->lines[1], frame, window);
+    vfloat offset = window->axis[0].low - window->axis[0].nearest;
+    UNROLL
+    for (unsigned row = 0; row < frame->lines[0]; row++, offset += 1) {
         vcomplex start[LORD_MAX_LAYERS];
         vcomplex decided[LORD_MAX_LAYERS];
-        start_row(layers, window, terms, offset, start);
-        vfloat own = line_metric(window, terms->pass, 0, row, offset);
-        vfloat best = splat(NEVER);
-        for (unsigned column = 0; column < count[1]; column++) {
-            vfloat metric = feed_back(layers, terms, start, columns->offset[column],
-                                      columns->own[column], decided);
-            best = minimum(best, metric);
-            columns->best[column] = minimum(columns->best[column], metric + own);
+        start_row(layers, window, &frame->terms, offset, start);
+        vfloat own = line_metric(frame, &window->axis[0], row, offset);
+        vfloat least = splat(NEVER);
+        UNROLL
+        for (unsigned line = 0; line < frame->lines[1]; line++) {
+            struct column *column = &columns[line];
+            vfloat metric = feed_back(layers, &frame->terms, start, column->offset, column->own,
+                                      false, decided);
+            least = minimum(least, metric);
+            column->best = minimum(column->best, metric + own);
         }
-        lines[0].best[row] = best + own;
+        best[0][row] = least + own;
     }
+    UNROLL
+    for (unsigned line = 0; line < frame->lines[1]; line++)
+        best[1][line] = columns[line].best;
 }
 
 /* With every level's best metric at hand, each bit splits them in half and the next folds them. */
@@ -43,58 +49,81 @@ INLINE void write_whole_axis(unsigned bits, vfloat best[], vfloat gain, vfloat *
     }
 }
 
-INLINE void write_root(unsigned bits, const struct batch *batch, unsigned root,
-                       const struct pass *pass, const struct window *window, struct lines lines[2],
-                       vfloat *llr)
+INLINE void write_root(unsigned bits, const struct layer_shape *shape, const struct frame *frame,
+                       const struct window *window, bool whole, vfloat best[2][MAX_LEVELS],
+                       vfloat outside, vfloat gain, vfloat *llr)
 {
-    const struct layer_shape *shape = &batch->prepared->shape[root];
-    const vfloat gain = batch->block.marginal[root].gain * pass->unit;
-    const unsigned count = window_lines(batch, root, 0);
-    const bool whole = batch->block.head->whole[root] && count == 1U << bits;
-    for (unsigned axis = 0; axis < shape->axes; axis++) {
-        if (whole) {
-            write_whole_axis(bits, lines[axis].best, gain, llr + shape->first_bit[axis],
-                             shape->bit_step);
+    const vfloat weight = frame->terms.pass->root;
+    UNROLL
+    for (unsigned axis = 0; axis < 2 && axis < frame->axes; axis++) {
+        if (whole && frame->lines[0] == 1U << bits) {
+            write_whole_axis(bits, best[axis], gain, llr + shape->first_bit[axis], shape->bit_step);
             continue;
         }
-        const struct window_axis *other = &window->axis[1 - axis];
-        vfloat error = other->estimate - other->nearest;
-        vfloat outside =
-            add_product(pass->outside / pass->unit - window->floor, pass->root * error, error);
+        vfloat other_error = window->axis[!axis].error;
+        vfloat base = add_product(outside - window->floor, weight * other_error, other_error);
         struct contest contest =
-            untried_contest(bits, window, axis, pass->root, outside, splat(NEVER));
-        vint index = level_index(window->axis[axis].nearest + window->axis[axis].first,
-                                 splat(shape->top[0]));
-        for (unsigned line = 0; line < count; line++, index += 1)
-            contest_enter(bits, &contest, lines[axis].best[line], gray_code(index));
+            untried_contest(bits, frame, &window->axis[axis], weight, base, false, base);
+        vint index = level_index(window->axis[axis].low, frame->top);
+        UNROLL
+        for (unsigned line = 0; line < frame->lines[axis]; line++, index += 1)
+            contest_enter(bits, &contest, best[axis][line], gray_code(index));
         contest_write(bits, &contest, gain, llr + shape->first_bit[axis], shape->bit_step);
     }
 }
 
-INLINE void search_root(unsigned layers, struct batch *batch, unsigned root)
+/* A width that is not 0 is that of a square window, known at compile time like the bits. */
+INLINE void search_root(unsigned bits, unsigned layers, unsigned width, struct batch *batch,
+                        unsigned root)
 {
-    const struct lord_prepared *prepared = batch->prepared;
-    const struct pass_terms terms = pass_at(&batch->block, layers, root);
-    const unsigned count[2] = {window_lines(batch, root, 0), window_lines(batch, root, 1)};
+    const struct layer_shape shape = batch->prepared->shape[root];
+    const unsigned tone_bits = batch->prepared->bits;
+    struct frame frame;
+    start_frame(layers, &frame, batch, root);
+    if (width) {
+        frame.axes = 2;
+        frame.lines[0] = frame.lines[1] = width;
+    }
+    const bool whole = batch->block.head->narrowest[root] == 1U << bits;
+    const vfloat gain = frame.marginal->gain * frame.terms.pass->unit;
+    const vfloat outside = frame.terms.pass->outside / frame.terms.pass->unit;
+
     for (unsigned symbol = 0; symbol < batch->symbols; symbol++) {
         struct window window;
-        struct lines lines[2];
-        open_window(layers, &window, batch, &terms, &batch->estimate[symbol * layers], root);
-        search_window(layers, &window, &terms, count, lines);
-        SPECIALISE_BITS(prepared->shape[root].axis_bits, write_root, batch, root, terms.pass,
-                        &window, lines, batch->llr + symbol * prepared->bits);
+        vfloat best[2][MAX_LEVELS];
+        open_window(layers, &window, &frame, &batch->estimate[symbol * layers]);
+        search_window(layers, &frame, &window, best);
+        SPECIALISE_BITS(bits, write_root, &shape, &frame, &window, whole, best, outside, gain,
+                        batch->llr + symbol * tone_bits);
     }
 }
 
-void search_separate(struct batch *batch)
+/* Two layers spend most of their time in narrow windows, which are worth a body each. */
+INLINE bool search_narrow_pair(unsigned bits, unsigned width, struct batch *batch, unsigned root)
+{
+    if (width == 2)
+        search_root(bits, 2, 2, batch, root);
+    else if (width == 3 && bits > 1)
+        search_root(bits, 2, 3, batch, root);
+    else if (width == 4 && bits > 1)
+        search_root(bits, 2, 4, batch, root);
+    else if (width == 8 && bits == 3)
+        search_root(bits, 2, 8, batch, root);
+    else
+        return false;
+    return true;
+}
+
+void search_separate(struct batch *batch, unsigned root)
 {
     const unsigned layers = batch->prepared->layers;
+    const struct layer_shape *shape = &batch->prepared->shape[root];
+    const unsigned bits = shape->axis_bits;
+    const unsigned width = window_lines(batch, root);
     if (layers < 2 || layers > LORD_MAX_LAYERS)
         __builtin_unreachable();
-    for (unsigned root = 0; root < layers; root++) {
-        if (layers == 2)
-            search_root(2, batch, root);
-        else
-            search_root(layers, batch, root);
-    }
+    if (layers > 2)
+        search_root(bits, layers, 0, batch, root);
+    else if (shape->axes < 2 || !SPECIALISE_BITS(bits, search_narrow_pair, width, batch, root))
+        search_root(bits, 2, 0, batch, root);
 }

@@ -43,50 +43,55 @@ INLINE vint label_word(unsigned layers, const struct pass_terms *terms, unsigned
     return indices ^ (indices >> 1 & 0x7f7f7f7fU);
 }
 
-INLINE void search_rows(unsigned layers, const struct batch *batch, unsigned root,
-                        const struct window *window, vfloat floor, struct lines *columns,
+/* Returns the best metric of a row, and leaves its points in winner; the root's Q is an offset. */
+INLINE vfloat search_row(unsigned layers, const struct frame *frame, const vcomplex start[],
+                         vfloat own, bool second_look, struct column columns[], vcomplex winner[])
+{
+    vfloat best = splat(NEVER);
+    UNROLL
+    for (unsigned position = 0; position < layers; position++)
+        winner[position] = complex_real(splat(0));
+    for (struct column *column = columns; column < columns + frame->lines[1]; column++) {
+        vcomplex decided[LORD_MAX_LAYERS];
+        vfloat metric = feed_back(layers, &frame->terms, start, column->offset, column->own,
+                                  second_look, decided);
+        vmask better = less(metric, best);
+        best = minimum(best, metric);
+        winner[0].im = choose(better, column->offset, winner[0].im);
+        UNROLL
+        for (unsigned position = 1; position < layers; position++)
+            winner[position] = complex_choose(better, decided[position], winner[position]);
+        column->best = minimum(column->best, metric + own);
+    }
+    return best + own;
+}
+
+INLINE void search_rows(unsigned layers, const struct frame *frame, const struct window *window,
+                        vfloat floor, bool second_look, struct column columns[],
                         struct standing *standing, struct losers *losers)
 {
-    const struct pass_terms terms = pass_at(&batch->block, layers, root);
-    const float *top = batch->prepared->shape[root].top;
-    const unsigned count[2] = {window_lines(batch, root, 0), window_lines(batch, root, 1)};
-    start_columns(columns, count[1], window, terms.pass);
-    vfloat offset = window->axis[0].first;
-    for (unsigned row = 0; row < count[0]; row++, offset += 1) {
+    const vfloat nearest_column =
+        frame->axes == 2 ? window->axis[1].nearest + frame->top : splat(0);
+    vfloat offset = window->axis[0].low - window->axis[0].nearest;
+    vint index[2] = {level_index(window->axis[0].low, frame->top)};
+    for (unsigned row = 0; row < frame->lines[0]; row++, offset += 1, index[0] += 1) {
         vcomplex start[LORD_MAX_LAYERS];
         vcomplex winner[LORD_MAX_LAYERS];
-        start_row(layers, window, &terms, offset, start);
-        vfloat own = line_metric(window, terms.pass, 0, row, offset);
-        vfloat best = splat(NEVER);
-        UNROLL
-        for (unsigned position = 0; position < layers; position++)
-            winner[position] = complex_real(splat(0));
-        for (unsigned column = 0; column < count[1]; column++) {
-            vcomplex decided[LORD_MAX_LAYERS];
-            vfloat metric = feed_back(layers, &terms, start, columns->offset[column],
-                                      columns->own[column], decided);
-            vmask better = less(metric, best);
-            best = minimum(best, metric);
-            winner[0].im = choose(better, columns->offset[column], winner[0].im);
-            UNROLL
-            for (unsigned position = 1; position < layers; position++)
-                winner[position] = complex_choose(better, decided[position], winner[position]);
-            columns->best[column] = minimum(columns->best[column], metric + own);
-        }
+        start_row(layers, window, &frame->terms, offset, start);
+        vfloat own = line_metric(frame, &window->axis[0], row, offset);
+        vfloat best = search_row(layers, frame, start, own, second_look, columns, winner);
+        index[1] = round_to_int(nearest_column + winner[0].im);
 
-        winner[0].re = offset;
-        vfloat metric = add_product(floor, best + own, terms.pass->unit);
+        vfloat metric = add_product(floor, best, frame->terms.pass->unit);
         vmask better = less(metric, standing->best);
         losers->metric[row] = maximum(metric, standing->best);
         standing->best = minimum(metric, standing->best);
         UNROLL
         for (unsigned axis = 0; axis < 2; axis++) {
-            vint index =
-                level_index(window->axis[axis].nearest + (axis ? winner[0].im : winner[0].re),
-                            splat(top[axis]));
             UNROLL
             for (unsigned word = 0; word < words_for(layers); word++) {
-                vint label = label_word(layers, &terms, root, index, winner, axis, word);
+                vint label =
+                    label_word(layers, &frame->terms, frame->root, index[axis], winner, axis, word);
                 vint *leader = &standing->label[axis][word];
                 losers->differing[axis][word][row] = label ^ *leader;
                 *leader = choose_int(better, label, *leader);
@@ -122,19 +127,37 @@ INLINE void rank_losers(unsigned bits, struct standing *standing, unsigned layer
 }
 
 /* A column's best never beats the rows' best, so it can only be a rival for the root's Q bits. */
-INLINE void rank_columns(unsigned bits, struct standing *standing, unsigned root,
-                         const struct lines *columns, unsigned count, vint index, vfloat floor,
-                         vfloat unit)
+INLINE void rank_columns(unsigned bits, struct standing *standing, const struct frame *frame,
+                         const struct window *window, const struct column columns[], vfloat floor)
 {
-    const vint leader = standing->label[1][root / WORD_LAYERS] >> byte_shift(root);
-    vfloat *rival = standing->rival[root][1];
-    for (unsigned column = 0; column < count; column++, index += 1) {
-        vfloat metric = add_product(floor, columns->best[column], unit);
+    const vint leader = standing->label[1][frame->root / WORD_LAYERS] >> byte_shift(frame->root);
+    vfloat *rival = standing->rival[frame->root][1];
+    vint index = level_index(window->axis[1].low, frame->top);
+    for (unsigned line = 0; line < frame->lines[1]; line++, index += 1) {
+        vfloat metric = add_product(floor, columns[line].best, frame->terms.pass->unit);
         vint differing = gray_code(index) ^ leader;
         UNROLL
         for (unsigned bit = 0; bit < bits; bit++)
             rival[bit] = minimum_where(has_bit(differing, bit), rival[bit], metric);
     }
+}
+
+/* A floor of NEVER keeps a lane out of the standing. */
+INLINE void run_pass(unsigned layers, const struct layer_shape shape[], const struct frame *frame,
+                     const struct window *window, vfloat floor, bool second_look,
+                     struct standing *standing)
+{
+    struct column columns[MAX_LEVELS];
+    struct losers losers;
+    start_columns(columns, frame->lines[1], frame, window);
+    search_rows(layers, frame, window, floor, second_look, columns, standing, &losers);
+    UNROLL
+    for (unsigned layer = 0; layer < layers; layer++)
+        SPECIALISE_BITS(shape[layer].axis_bits, rank_losers, standing, layer, &losers,
+                        frame->lines[0]);
+    if (frame->axes == 2)
+        SPECIALISE_BITS(shape[frame->root].axis_bits, rank_columns, standing, frame, window,
+                        columns, floor);
 }
 
 /* The root's marginal metric is weight |x - unbias m|^2 plus this. */
@@ -144,18 +167,18 @@ INLINE vfloat root_constant(const struct marginal *marginal, vcomplex estimate)
 }
 
 /* Sets the candidates found against the hypotheses not tried, and writes the root's LLRs. */
-INLINE void write_root(unsigned bits, const struct batch *batch, unsigned root,
+INLINE void write_root(unsigned bits, const struct layer_shape *shape, const struct frame *frame,
                        const struct window *window, const struct standing *standing,
                        vfloat constant, vfloat *llr)
 {
-    const struct layer_shape *shape = &batch->prepared->shape[root];
-    const struct marginal *marginal = &batch->block.marginal[root];
-    const struct pass *pass = pass_at(&batch->block, batch->prepared->layers, root).pass;
-    for (unsigned axis = 0; axis < shape->axes; axis++) {
-        vfloat error = window->axis[1 - axis].estimate - window->axis[1 - axis].nearest;
-        vfloat base = add_product(constant, marginal->weight * error, error);
-        struct contest untried = untried_contest(bits, window, axis, marginal->weight,
-                                                 base + pass->outside, base + pass->inside);
+    const struct marginal *marginal = frame->marginal;
+    const struct pass *pass = frame->terms.pass;
+    const unsigned root = frame->root;
+    for (unsigned axis = 0; axis < frame->axes; axis++) {
+        vfloat other_error = window->axis[!axis].error;
+        vfloat base = add_product(constant, marginal->weight * other_error, other_error);
+        struct contest untried = untried_contest(bits, frame, &window->axis[axis], marginal->weight,
+                                                 base + pass->outside, true, base + pass->inside);
         vint label = standing->label[axis][root / WORD_LAYERS] >> byte_shift(root);
         UNROLL
         for (unsigned bit = 0; bit < bits; bit++) {
@@ -170,7 +193,8 @@ INLINE void write_root(unsigned bits, const struct batch *batch, unsigned root,
     }
 }
 
-INLINE void search_symbol(unsigned layers, struct batch *batch, unsigned symbol)
+INLINE void search_symbol(unsigned layers, struct batch *batch, const struct frame frames[],
+                          unsigned symbol)
 {
     const struct layer_shape *shape = batch->prepared->shape;
     const vcomplex *estimate = &batch->estimate[symbol * layers];
@@ -180,34 +204,42 @@ INLINE void search_symbol(unsigned layers, struct batch *batch, unsigned symbol)
     standing.best = splat(NEVER);
     memset(standing.label, 0, sizeof(standing.label));
     for (unsigned root = 0; root < layers; root++) {
-        const struct pass_terms terms = pass_at(&batch->block, layers, root);
-        open_window(layers, &windows[root], batch, &terms, estimate, root);
-        constant[root] = root_constant(&batch->block.marginal[root], estimate[root]);
+        open_window(layers, &windows[root], &frames[root], estimate);
+        constant[root] = root_constant(frames[root].marginal, estimate[root]);
         UNROLL
         for (unsigned bit = 0; bit < MAX_AXIS_BITS; bit++)
             standing.rival[root][0][bit] = standing.rival[root][1][bit] = splat(NEVER);
     }
 
     for (unsigned root = 0; root < layers; root++) {
-        const struct window *window = &windows[root];
-        const vfloat unit = pass_at(&batch->block, layers, root).pass->unit;
-        const vfloat floor = add_product(constant[root], window->floor, unit);
-        struct lines columns;
-        struct losers losers;
-        search_rows(layers, batch, root, window, floor, &columns, &standing, &losers);
-        UNROLL
-        for (unsigned layer = 0; layer < layers; layer++)
-            SPECIALISE_BITS(shape[layer].axis_bits, rank_losers, &standing, layer, &losers,
-                            window_lines(batch, root, 0));
-        vint index =
-            level_index(window->axis[1].nearest + window->axis[1].first, splat(shape[root].top[1]));
-        SPECIALISE_BITS(shape[root].axis_bits, rank_columns, &standing, root, &columns,
-                        window_lines(batch, root, 1), index, floor, unit);
+        const struct frame *frame = &frames[root];
+        const vfloat unit = frame->terms.pass->unit;
+        const bool again = batch->block.head->second_look[root] && batch->cap == LORD_EFFORT_FULL;
+        vfloat floor = choose(less(splat(0), frame->width),
+                              add_product(constant[root], windows[root].floor, unit), splat(NEVER));
+        for (unsigned look = 0; frame->lines[0] && look <= again; look++) {
+            run_pass(layers, shape, frame, &windows[root], floor, look, &standing);
+            floor = choose(less(unit, splat(SECOND_LOOK_WEIGHT)), floor, splat(NEVER));
+        }
     }
 
     for (unsigned root = 0; root < layers; root++)
-        SPECIALISE_BITS(shape[root].axis_bits, write_root, batch, root, &windows[root], &standing,
-                        constant[root], batch->llr + symbol * batch->prepared->bits);
+        if (frames[root].lines[0])
+            SPECIALISE_BITS(shape[root].axis_bits, write_root, &shape[root], &frames[root],
+                            &windows[root], &standing, constant[root],
+                            batch->llr + symbol * batch->prepared->bits);
+}
+
+INLINE void search_symbols(unsigned layers, struct batch *batch)
+{
+    struct frame frames[LORD_MAX_LAYERS];
+    unsigned lines = 0;
+    for (unsigned root = 0; root < layers; root++) {
+        start_frame(layers, &frames[root], batch, root);
+        lines += frames[root].lines[0];
+    }
+    for (unsigned symbol = 0; lines && symbol < batch->symbols; symbol++)
+        search_symbol(layers, batch, frames, symbol);
 }
 
 void search_shared(struct batch *batch)
@@ -215,6 +247,5 @@ void search_shared(struct batch *batch)
     const unsigned layers = batch->prepared->layers;
     if (layers < 3 || layers > LORD_MAX_LAYERS)
         __builtin_unreachable();
-    for (unsigned symbol = 0; symbol < batch->symbols; symbol++)
-        SPECIALISE(layers, search_symbol, batch, symbol);
+    SPECIALISE(layers, search_symbols, batch);
 }

@@ -5,31 +5,68 @@
 
 #include "axis.h"
 
-/* A lane narrower than its neighbours searches their width, and the excess loses by this much.
- * So a tone's LLRs depend on neither its neighbours nor the ISA. */
-#define EXCESS NEVER
+/* What a pass's windows have in common over a batch. */
+struct frame {
+    struct pass_terms terms;
+    const struct marginal *marginal;
+    unsigned root;
+    unsigned axes;
+    unsigned lines[2]; /* The rows and columns to run through. */
+    /* A lane narrower than that searches them all, and the excess can never win. So a tone's LLRs
+     * depend on neither its neighbours nor the ISA. */
+    vfloat width;
+    vfloat top;      /* The root's highest level. */
+    vfloat reach;    /* From the estimate down to the middle of the window's lowest level. */
+    vfloat last_low; /* The lowest level of a window that ends at the top. */
+};
+
+INLINE unsigned window_lines(const struct batch *batch, unsigned root)
+{
+    const unsigned widest = batch->block.head->width[root];
+    return widest < batch->cap ? widest : batch->cap;
+}
+
+INLINE void start_frame(unsigned layers, struct frame *frame, const struct batch *batch,
+                        unsigned root)
+{
+    const struct layer_shape *shape = &batch->prepared->shape[root];
+    frame->terms = pass_at(&batch->block, layers, root);
+    frame->marginal = &batch->block.marginal[root];
+    frame->root = root;
+    frame->axes = shape->axes;
+    frame->lines[0] = window_lines(batch, root);
+    frame->lines[1] = shape->axes == 2 ? frame->lines[0] : 1;
+    frame->width = minimum(frame->terms.pass->width, splat((float)batch->cap));
+    frame->top = splat(shape->top[0]);
+    frame->reach = (frame->width - 1) / 2;
+    frame->last_low = frame->top + 1 - frame->width;
+}
 
 struct window_axis {
     vfloat estimate; /* Unbiased. */
     vfloat nearest;  /* The level nearest to it, from which offsets count. */
-    vfloat first;    /* The offset of the window's lowest level. */
+    vfloat error;    /* estimate - nearest */
+    vfloat low;      /* The window's lowest level. */
     vfloat slope;    /* An offset d adds (curvature d + slope) d to the metric. */
 };
 
 struct window {
     struct window_axis axis[2];
-    vfloat width;
     vfloat floor;                    /* What every candidate's metric leaves out. */
     vcomplex start[LORD_MAX_LAYERS]; /* [position]: z at offset 0, before feedback. */
 };
 
-INLINE void place_axis(struct window_axis *axis, vfloat estimate, vfloat width, float top)
+INLINE void place_axis(struct window_axis *axis, const struct frame *frame, vfloat estimate,
+                       bool has_levels)
 {
-    const vfloat highest = splat(top);
     axis->estimate = estimate;
-    axis->nearest = slice(estimate, highest);
-    vfloat lowest = slice(subtract_product(estimate + 0.5F, width, splat(0.5F)), highest);
-    axis->first = maximum(minimum(lowest, highest + 1 - width), -highest) - axis->nearest;
+    axis->nearest = axis->low = splat(0);
+    if (has_levels) {
+        axis->nearest = slice(estimate, frame->top, splat(0.5F));
+        axis->low =
+            minimum(slice(estimate - frame->reach, frame->top, splat(0.5F)), frame->last_low);
+    }
+    axis->error = estimate - axis->nearest;
 }
 
 /* The estimate of the layer that each lane has at a step. */
@@ -44,23 +81,23 @@ INLINE vcomplex estimate_of(unsigned layers, const vcomplex estimate[], unsigned
     return chosen;
 }
 
-INLINE void open_window(unsigned layers, struct window *window, const struct batch *batch,
-                        const struct pass_terms *terms, const vcomplex estimate[], unsigned root)
+INLINE void open_window(unsigned layers, struct window *window, const struct frame *frame,
+                        const vcomplex estimate[])
 {
+    const struct pass_terms *terms = &frame->terms;
     const struct pass *pass = terms->pass;
-    const float *top = batch->prepared->shape[root].top;
-    vcomplex unbiased = complex_scale(estimate[root], batch->block.marginal[root].unbias);
-    window->width = minimum(pass->width, splat((float)batch->cap));
-    place_axis(&window->axis[0], unbiased.re, window->width, top[0]);
-    place_axis(&window->axis[1], unbiased.im, window->width, top[1]);
-    vcomplex nearest = {window->axis[0].nearest, window->axis[1].nearest};
+    struct window_axis *axis = window->axis;
+    vcomplex unbiased = complex_scale(estimate[frame->root], frame->marginal->unbias);
+    place_axis(&axis[0], frame, unbiased.re, true);
+    place_axis(&axis[1], frame, unbiased.im, frame->axes == 2);
 
     vcomplex ordered[LORD_MAX_LAYERS];
-    ordered[0] = complex_subtract(estimate[root], nearest);
+    ordered[0] =
+        complex_subtract(estimate[frame->root], (vcomplex){axis[0].nearest, axis[1].nearest});
     UNROLL
     for (unsigned position = 1; position < layers; position++) {
         const struct step *step = &terms->step[position - 1];
-        ordered[position] = estimate_of(layers, estimate, root, step->layer);
+        ordered[position] = estimate_of(layers, estimate, frame->root, step->layer);
         vcomplex start = complex_scale(ordered[position], step->unbias);
         UNROLL
         for (unsigned earlier = 0; earlier < position; earlier++)
@@ -70,20 +107,24 @@ INLINE void open_window(unsigned layers, struct window *window, const struct bat
     }
 
     /* The root's term, and the first step's -shrink |z|^2, split into rows and columns. */
-    vcomplex error = complex_subtract(nearest, unbiased);
-    vcomplex pull = complex_add_inner(complex_real(splat(0)), terms->coupling[0], window->start[1]);
-    window->axis[0].slope = 2 * subtract_product(pass->root * error.re, pass->shrink, pull.re);
-    window->axis[1].slope = 2 * subtract_product(pass->root * error.im, pass->shrink, pull.im);
+    vcomplex error = {axis[0].error, axis[1].error};
+    vcomplex pull = complex_scale(error, pass->root);
+    vcomplex shrunk = complex_scale(window->start[1], pass->shrink);
+    vcomplex slope = complex_add_inner(pull, terms->coupling[0], shrunk);
+    axis[0].slope = -2 * slope.re;
+    axis[1].slope = -2 * slope.im;
+    window->floor = add_product(pull.re * error.re, pull.im, error.im);
     window->floor =
-        subtract_product(pass->root * norm(error), pass->shrink, norm(window->start[1]));
+        subtract_product(subtract_product(window->floor, shrunk.re, window->start[1].re), shrunk.im,
+                         window->start[1].im);
 }
 
-/* The metric that the index-th row or column adds by itself. */
-INLINE vfloat line_metric(const struct window *window, const struct pass *pass, unsigned axis,
-                          unsigned index, vfloat offset)
+/* The metric that a row or column adds by itself. Every window has its first two lines. */
+INLINE vfloat line_metric(const struct frame *frame, const struct window_axis *axis, unsigned line,
+                          vfloat offset)
 {
-    vfloat metric = add_product(window->axis[axis].slope, pass->curvature, offset) * offset;
-    return choose(less(splat((float)index), window->width), metric, splat(EXCESS));
+    vfloat metric = add_product(axis->slope, frame->terms.pass->curvature, offset) * offset;
+    return line < 2 ? metric : choose(less(splat((float)line), frame->width), metric, splat(NEVER));
 }
 
 INLINE void start_row(unsigned layers, const struct window *window, const struct pass_terms *terms,
@@ -97,9 +138,27 @@ INLINE void start_row(unsigned layers, const struct window *window, const struct
     }
 }
 
+/* The level next nearest to a value. */
+INLINE vfloat neighbour(vfloat value, vfloat nearest, vfloat top)
+{
+    vfloat step = flip_sign(splat(1), (vint)(value - nearest));
+    return clamp(choose(less(top, magnitude(nearest + step)), nearest - step, nearest + step), top);
+}
+
+/* The point next nearest to a value. */
+INLINE vcomplex runner_up(vcomplex value, vcomplex nearest, const struct step *step)
+{
+    vcomplex across = {neighbour(value.re, nearest.re, step->top[0]), nearest.im};
+    vcomplex along = {nearest.re, neighbour(value.im, nearest.im, step->top[1])};
+    vfloat along_distance =
+        choose(less(splat(0), step->half), norm(complex_subtract(value, along)), splat(NEVER));
+    return complex_choose(less(norm(complex_subtract(value, across)), along_distance), across,
+                          along);
+}
+
 /* Decision feedback for one point of the root: slices each layer in turn, and adds its term. */
 INLINE vfloat feed_back(unsigned layers, const struct pass_terms *terms, const vcomplex row[],
-                        vfloat column_offset, vfloat metric, vcomplex decided[])
+                        vfloat column_offset, vfloat metric, bool second_look, vcomplex decided[])
 {
     UNROLL
     for (unsigned position = 1; position < layers; position++) {
@@ -110,7 +169,10 @@ INLINE vfloat feed_back(unsigned layers, const struct pass_terms *terms, const v
         UNROLL
         for (unsigned earlier = 1; earlier < position; earlier++)
             seen = complex_add_product(seen, coupling[earlier], decided[earlier]);
-        vcomplex point = {slice(seen.re, step->top[0]), slice(seen.im, step->top[1])};
+        vcomplex point = {slice(seen.re, step->top[0], splat(0.5F)),
+                          slice(seen.im, step->top[1], step->half)};
+        if (position == 1 && second_look)
+            point = runner_up(seen, point, step);
         decided[position] = point;
         if (position == 1) {
             metric = add_norm(metric, complex_subtract(seen, point));
@@ -125,59 +187,48 @@ INLINE vfloat feed_back(unsigned layers, const struct pass_terms *terms, const v
     return metric;
 }
 
-/* The rows and columns that a pass runs through. */
-INLINE unsigned window_lines(const struct batch *batch, unsigned root, unsigned axis)
-{
-    unsigned width = batch->block.head->width[root];
-    if (axis >= batch->prepared->shape[root].axes)
-        return 1;
-    return width < batch->cap ? width : batch->cap;
-}
-
-/* The lines of one axis: where they lie, what they add, and the best metric found on each. */
-struct lines {
-    vfloat offset[MAX_LEVELS];
-    vfloat own[MAX_LEVELS];
-    vfloat best[MAX_LEVELS];
+/* A column: where it lies, what it adds, and the best metric found in it. */
+struct column {
+    vfloat offset, own, best;
 };
 
-INLINE void start_columns(struct lines *columns, unsigned count, const struct window *window,
-                          const struct pass *pass)
+INLINE void start_columns(struct column columns[], unsigned count, const struct frame *frame,
+                          const struct window *window)
 {
-    vfloat offset = window->axis[1].first;
-    for (unsigned column = 0; column < count; column++, offset += 1) {
-        columns->offset[column] = offset;
-        columns->own[column] = line_metric(window, pass, 1, column, offset);
-        columns->best[column] = splat(NEVER);
-    }
+    vfloat offset = window->axis[1].low - window->axis[1].nearest;
+    UNROLL
+    for (unsigned line = 0; line < count; line++, offset += 1)
+        columns[line] = (struct column){offset, line_metric(frame, &window->axis[1], line, offset),
+                                        splat(NEVER)};
 }
 
-/* Opens a contest among the hypotheses that the search has not tried, by their expected
- * likelihood: the root's own metric, plus what the other layers add if they are Gaussian.
- * Metrics are base + weight (distance from the estimate)^2 + outside or inside. */
-INLINE struct contest untried_contest(unsigned bits, const struct window *window, unsigned axis,
-                                      vfloat weight, vfloat outside, vfloat inside)
+/* The contest among the hypotheses outside the window, each with its expected likelihood: the
+ * root's own metric, weight distance^2, plus what the other layers add if they are Gaussian.
+ * With doubt, the same goes for the paths that feedback passed over inside the window. */
+INLINE struct contest untried_contest(unsigned bits, const struct frame *frame,
+                                      const struct window_axis *axis, vfloat weight, vfloat outside,
+                                      bool doubt, vfloat inside)
 {
-    const struct window_axis *own = &window->axis[axis];
-    const vfloat top = splat((float)((1U << bits) - 1) / 2);
-    vfloat error = own->estimate - own->nearest;
-    vfloat below = own->nearest + own->first - 1;
-    vfloat above = below + window->width + 1;
-    vfloat edge = choose(less(below, -top), splat(1e9F), magnitude(own->estimate - below));
-    edge = minimum_where(less(above, top + 1), edge, magnitude(above - own->estimate));
-    vfloat beyond = add_product(outside, weight * edge, edge);
-    beyond = choose(less(edge, splat(1e9F)), beyond, splat(NEVER));
+    const vfloat far_away = splat(1e9F);
+    vfloat above_low = axis->estimate - axis->low;
+    vfloat edge = choose(less(-frame->top, axis->low), above_low + 1, far_away);
+    edge = minimum_where(less(axis->low, frame->last_low), edge, frame->width - above_low);
+    vfloat beyond =
+        choose(less(edge, far_away), add_product(outside, weight * edge, edge), splat(NEVER));
 
     struct contest contest;
-    contest.label = gray_code(level_index(own->nearest, top));
-    contest.best = minimum(add_product(inside, weight * error, error), beyond);
-    vfloat distance = own->estimate;
+    contest.label = gray_code(level_index(axis->nearest, frame->top));
+    contest.best =
+        doubt ? minimum(add_product(inside, weight * axis->error, axis->error), beyond) : beyond;
+    vfloat distance = axis->estimate;
     UNROLL
-    for (unsigned bit = bits; bit-- > 0;) {
+    for (unsigned done = 0; done < bits; done++) {
+        const unsigned bit = bits - 1 - done;
         vfloat rival = magnitude(distance) + 0.5F;
         vfloat scaled = weight * rival;
-        contest.rival[bit] = minimum(add_product(inside, scaled, rival),
-                                     maximum(add_product(outside, scaled, rival), beyond));
+        contest.rival[bit] = maximum(add_product(outside, scaled, rival), beyond);
+        if (doubt)
+            contest.rival[bit] = minimum(add_product(inside, scaled, rival), contest.rival[bit]);
         distance = fold(distance, bit);
     }
     return contest;

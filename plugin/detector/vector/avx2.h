@@ -66,6 +66,11 @@ INLINE vfloat minimum_where(vmask mask, vfloat kept, vfloat offered)
     return choose(mask, minimum(offered, kept), kept);
 }
 
+INLINE vfloat permute(vfloat value, vint source)
+{
+    return _mm256_permutevar8x32_ps(value, (__m256i)source);
+}
+
 INLINE void split_pairs(vfloat low, vfloat high, vfloat *even, vfloat *odd)
 {
     *even = (vfloat)_mm256_permute4x64_pd((__m256d)_mm256_shuffle_ps(low, high, 0x88), 0xd8);

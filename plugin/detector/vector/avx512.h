@@ -71,6 +71,11 @@ INLINE vfloat minimum_where(vmask mask, vfloat kept, vfloat offered)
     return _mm512_mask_min_ps(kept, mask, offered, kept);
 }
 
+INLINE vfloat permute(vfloat value, vint source)
+{
+    return _mm512_permutexvar_ps((__m512i)source, value);
+}
+
 INLINE void split_pairs(vfloat low, vfloat high, vfloat *even, vfloat *odd)
 {
     const vint index = {0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30};

@@ -83,6 +83,11 @@ INLINE vint round_to_int(vfloat value)
     return (vint)(value + ROUNDER) - (vint)splat(ROUNDER);
 }
 
+INLINE vfloat permute(vfloat value, vint source)
+{
+    return (vfloat){value[source[0]], value[source[1]], value[source[2]], value[source[3]]};
+}
+
 INLINE void split_pairs(vfloat low, vfloat high, vfloat *even, vfloat *odd)
 {
     *even = (vfloat){low[0], low[2], high[0], high[2]};

@@ -16,8 +16,8 @@
 
 enum { LANES = ISA_BYTES / 4 };
 
-typedef float vfloat __attribute__((vector_size(ISA_BYTES), may_alias));
-typedef uint32_t vint __attribute__((vector_size(ISA_BYTES), may_alias));
+typedef float vfloat __attribute__((vector_size(ISA_BYTES)));
+typedef uint32_t vint __attribute__((vector_size(ISA_BYTES)));
 
 #if ISA_BYTES == 64
 #include "avx512.h"
@@ -51,10 +51,19 @@ INLINE vint choose_int(vmask mask, vint yes, vint no)
 
 INLINE vfloat lane_numbers(void)
 {
-    vfloat numbers = {0};
-    for (int lane = 0; lane < LANES; lane++)
-        numbers[lane] = (float)lane;
+    static const float all[] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+    vfloat numbers;
+    memcpy(&numbers, all, sizeof(numbers));
     return numbers;
+}
+
+/* Joins all lanes into one value. */
+INLINE float across_lanes(vfloat (*join)(vfloat, vfloat), vfloat value)
+{
+    UNROLL
+    for (unsigned distance = LANES / 2; distance; distance /= 2)
+        value = join(value, permute(value, round_to_int(lane_numbers()) ^ distance));
+    return value[0];
 }
 
 /* Within 0.03 for a positive, normal value: the bits of a float are nearly its logarithm. */
