@@ -55,7 +55,7 @@ INLINE void write_root(unsigned bits, const struct layer_shape *shape, const str
 {
     const vfloat weight = frame->terms.pass->root;
     UNROLL
-    for (unsigned axis = 0; axis < 2 && axis < frame->axes; axis++) {
+    for (unsigned axis = 0; axis < frame->axes; axis++) {
         if (whole && frame->lines[0] == 1U << bits) {
             write_whole_axis(bits, best[axis], gain, llr + shape->first_bit[axis], shape->bit_step);
             continue;
