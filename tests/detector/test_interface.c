@@ -199,7 +199,7 @@ static const struct lord_prepared *prepare(const struct scene *scene)
 
 START_TEST(the_cost_rises_with_the_effort_until_the_search_is_whole)
 {
-    struct scene *scene = scene_draw(LORD_ALGORITHM_LORD, 4, MODULATIONS(8, 8, 8), 1, 29);
+    struct scene *scene = scene_draw(LORD_ALGORITHM_LORD, 3, MODULATIONS(8, 8), 1, 26);
     const struct lord_prepared *prepared = prepare(scene);
     const unsigned whole = lord_prepared_effort(prepared);
     const float cost = lord_prepared_cost(prepared, whole);
@@ -218,6 +218,22 @@ START_TEST(the_cost_rises_with_the_effort_until_the_search_is_whole)
 
     scene->channel.noise_variance *= 10;
     ck_assert_float_gt(lord_prepared_cost(prepare(scene), LORD_EFFORT_FULL), cost);
+}
+END_TEST
+
+START_TEST(a_second_look_is_taken_and_priced_at_full_effort_only)
+{
+    static scene_llrs capped;
+    struct scene *scene = scene_draw(LORD_ALGORITHM_LORD, 4, MODULATIONS(4, 4, 4, 4), 1, 10);
+    const struct lord_prepared *prepared = prepare(scene);
+    ck_assert_uint_eq(lord_prepared_effort(prepared), LORD_EFFORT_FULL);
+    ck_assert_float_gt(lord_prepared_cost(prepared, LORD_EFFORT_FULL),
+                       lord_prepared_cost(prepared, LORD_EFFORT_FULL - 1));
+    scene_send(scene);
+    scene_detect(scene, wanted);
+    scene->burst.effort = LORD_EFFORT_FULL - 1;
+    scene_detect(scene, capped);
+    ck_assert_mem_ne(capped, wanted, sizeof(wanted));
 }
 END_TEST
 
@@ -314,6 +330,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, scale_sign_limit_and_clip_apply, 0, LORD_LLR_HARD + 1);
     tcase_add_test(tests, hard_decisions_of_the_tree_search_are_its_signs);
     tcase_add_test(tests, the_cost_rises_with_the_effort_until_the_search_is_whole);
+    tcase_add_test(tests, a_second_look_is_taken_and_priced_at_full_effort_only);
     tcase_add_loop_test(tests, the_sinr_of_orthogonal_layers_is_their_snr, 0,
                         LORD_ALGORITHM_MAP + 1);
     tcase_add_test(tests, a_bad_channel_is_refused_by_name);
