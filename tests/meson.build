@@ -10,6 +10,8 @@ suites = {}
 subdir('detector')
 subdir('fec')
 subdir('link')
+subdir('pcap')
+subdir('stage')
 subdir('wifi')
 
 foreach name, suite : suites

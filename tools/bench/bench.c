@@ -14,6 +14,10 @@
     X(targets) \
     X(scaling) \
     X(effort) \
+    X(stage) \
+    X(realtime) \
+    X(overload) \
+    X(soak) \
     /* end */
 /* clang-format on */
 

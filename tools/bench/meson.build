@@ -2,6 +2,10 @@ command_sources += files(
   'bench.c',
   'carrier.c',
   'detector.c',
+  'feed.c',
+  'overload.c',
+  'soak.c',
+  'stage.c',
   'timing.c',
 )
 command_dependencies += link_dep

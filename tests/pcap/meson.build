@@ -1,0 +1,1 @@
+suites += {'files': [files('test_files.c'), [io_dep]]}
