@@ -20,6 +20,13 @@
 #define LIMIT_MTU_MOST 65535
 #define LIMIT_PACKET_BYTES (64 * MEBIBYTE) /* channel, noise and IQ of one packet */
 
+/* A cell file. */
+#define LIMIT_CELL_GRANTS 1024
+
+/* Fronthaul. */
+#define LIMIT_OPEN_SLOTS 8       /* whose frames may be mixed up with each other */
+#define LIMIT_SURVEY_STREAMS 256 /* that lord inspect lists; frames of more are counted */
+
 /* One job of the pipeline: a slot or a PPDU. */
 #define LIMIT_JOB_BYTES (512 * MEBIBYTE)
 #define LIMIT_JOB_PACKETS 4096

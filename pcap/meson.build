@@ -6,10 +6,15 @@ io_sources = files(
   'input.c',
   'interrupt.c',
   'json_file.c',
+  'mac_nr.c',
   'npy.c',
+  'oran.c',
+  'oran_writer.c',
   'output.c',
   'transfer.c',
 )
+# Built for each ISA, with the NR receiver's kernels.
+oran_kernel_sources = files('oran_unpack.c')
 io_dependencies = [dependency('liburing'), dependency('libpcap'), jansson, zlib, threads, libm]
 
 io_dep = declare_dependency(

@@ -8,6 +8,7 @@ job_dep = declare_dependency(
 front_end_dependencies = []
 
 subdir('fec')
+subdir('nr')
 subdir('wifi')
 
 pipeline_sources = files(

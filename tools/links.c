@@ -3,11 +3,12 @@
 
 #include <string.h>
 
-extern const struct link_kind wifi_link_kind;
+extern const struct link_kind wifi_link_kind, nr_link_kind;
 
 /* The first is the default. */
 static const struct link_kind *const kinds[] = {
     &wifi_link_kind,
+    &nr_link_kind,
 };
 enum { KINDS = sizeof kinds / sizeof *kinds }; // NOLINT(bugprone-sizeof-expression)
 

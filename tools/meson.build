@@ -6,6 +6,7 @@ command_sources = files(
   'host.c',
   'links.c',
   'main.c',
+  'nr_options.c',
   'pack.c',
   'progress.c',
   'replay.c',

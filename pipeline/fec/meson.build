@@ -2,6 +2,7 @@ fec_sources = files(
   'convolutional.c',
   'ldpc_code.c',
   'ldpc_decoder.c',
+  'nr_crc.c',
   'nr_ldpc.c',
   'sova.c',
   'sum_product.c',

@@ -2,6 +2,11 @@ link_sources = files(
   'fading.c',
   'fading_file.c',
   'golden.c',
+  'job_detect.c',
+  'nr_capture.c',
+  'nr_layout.c',
+  'nr_sim.c',
+  'nr_source.c',
   'random.c',
   'ranks.c',
   'sim_detectors.c',
@@ -14,7 +19,7 @@ link_sources = files(
   'wifi_sim.c',
   'wifi_source.c',
 )
-link_dependencies = [job_dep, threads, wifi]
+link_dependencies = [job_dep, nr, threads, wifi]
 
 mpi = dependency('mpi', language: 'c', required: get_option('mpi'), include_type: 'system')
 

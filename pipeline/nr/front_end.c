@@ -1,0 +1,136 @@
+/* Joins the fronthaul, the receiver and the reports to the pipeline. */
+#include "pipeline/front_end.h"
+
+#include "pcap/mac_nr.h"
+#include "pipeline/nr/fronthaul.h"
+#include "pipeline/nr/receiver.h"
+#include "pipeline/nr/report.h"
+
+#include <stdio.h>
+
+#define COUNTER(symbol, name, is_loss) {name, is_loss},
+static const struct front_end_counter counters[] = {ORAN_KINDS(COUNTER)
+                                                        NR_COUNTERS(COUNTER){NULL, false}};
+_Static_assert((int)NR_COUNTER_COUNT <= FRONT_END_COUNTERS, "too many counters");
+
+struct state {
+    const struct front_end_setup *setup;
+    struct nr_cell *cell;
+    struct nr_fronthaul *fronthaul;
+    struct nr_receiver *receiver;
+    struct nr_report report;
+};
+
+static bool claims(const struct front_end_options *options, const uint8_t *head, size_t size)
+{
+    return options->cell && capture_has_magic(head, size);
+}
+
+static int submit_slot(void *opaque, const struct nr_slot *slot, struct error *error)
+{
+    struct state *state = opaque;
+    struct job *job = pipeline_open_job(state->setup->pipeline);
+    uint64_t *time_ns = job->context = job_allocate(job, sizeof *time_ns, error);
+    if (!time_ns || nr_receive(state->receiver, slot->grid, job, error) < 0) {
+        pipeline_cancel(state->setup->pipeline, job);
+        return -1;
+    }
+    *time_ns = slot->arrival.time_ns;
+    job->due = slot->arrival.due;
+    pipeline_submit(state->setup->pipeline, job);
+    return 0;
+}
+
+static int close_front_end(void *opaque, enum output_end end, struct error *error)
+{
+    struct state *state = opaque;
+    struct error doubt;
+    if (end == OUTPUT_COMPLETE && state->setup->counters[NR_COUNT_SLOTS] > 0) {
+        const char *text = nr_fronthaul_doubt(state->fronthaul, &doubt)
+                               ? doubt.message
+                               : nr_report_doubt(&state->report);
+        if (text)
+            fprintf(stderr, "lord: warning: %s\n", text);
+    }
+    int status = output_close(state->report.results, end, error);
+    if (state->report.mac &&
+        capture_writer_close(state->report.mac, status < 0 ? OUTPUT_DISCARD : end, error) < 0)
+        status = -1;
+    nr_fronthaul_destroy(state->fronthaul);
+    nr_receiver_destroy(state->receiver);
+    free(state->cell);
+    free(state);
+    return status;
+}
+
+static int start(struct state *state, struct error *error)
+{
+    const struct front_end_options *options = state->setup->options;
+    state->report.cell = state->cell = nr_cell_read(options->cell, error);
+    if (!state->cell)
+        return -1;
+    if (state->cell->antennas == 0)
+        return error_set(error, "%s: fronthaul: is missing; lord inspect drafts it", options->cell);
+    state->receiver = nr_receiver_create(state->cell, LORD_ISA_AUTO, NULL);
+    state->fronthaul =
+        nr_fronthaul_create(state->cell, LORD_ISA_AUTO, state->setup->counters, submit_slot, state);
+    if (!state->receiver || !state->fronthaul)
+        return error_set(error, "out of memory");
+    if (options->results && !(state->report.results = output_open(options->results, error)))
+        return -1;
+    if (options->pcap_out && !(state->report.mac = mac_nr_open(options->pcap_out, error)))
+        return -1;
+    return 0;
+}
+
+static void *open_front_end(const struct front_end_setup *setup, struct error *error)
+{
+    struct state *state = calloc(1, sizeof *state);
+    if (!state) {
+        error_format(error, "out of memory");
+        return NULL;
+    }
+    state->setup = setup;
+    if (start(state, error) == 0)
+        return state;
+    close_front_end(state, OUTPUT_DISCARD, error);
+    return NULL;
+}
+
+static int take_frame(void *opaque, const struct frame *frame, struct error *error)
+{
+    struct state *state = opaque;
+    return nr_fronthaul_take(state->fronthaul, frame, pipeline_due(state->setup->pipeline), error);
+}
+
+/* A live port that was stopped before any frame came is no fault. */
+static int flush(void *opaque, struct error *error)
+{
+    struct state *state = opaque;
+    bool at_end = state->setup->options->path_count > 0 || state->setup->counters[ORAN_UPLINK] > 0;
+    return nr_fronthaul_flush(state->fronthaul, at_end, error);
+}
+
+static int idle(void *opaque, struct error *error)
+{
+    return nr_fronthaul_flush(((struct state *)opaque)->fronthaul, false, error);
+}
+
+static int sink(void *opaque, const struct job *job, struct error *error)
+{
+    return nr_report_job(&((struct state *)opaque)->report, job, error);
+}
+
+const struct front_end nr_front_end = {
+    .name = "O-RAN fronthaul",
+    .counters = counters,
+    .writes_pcap = true,
+    .writes_results = true,
+    .claims = claims,
+    .open = open_front_end,
+    .take_frame = take_frame,
+    .flush = flush,
+    .idle = idle,
+    .sink = sink,
+    .close = close_front_end,
+};

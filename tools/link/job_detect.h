@@ -1,0 +1,17 @@
+/* Detects a job's packets on the calling thread, in the pieces that the pipeline would cut. */
+#ifndef TOOLS_LINK_JOB_DETECT_H
+#define TOOLS_LINK_JOB_DETECT_H
+
+#include "pipeline/job.h"
+
+/* Memory for one prepared piece, which grows as needed. It starts as {0}; free() `bytes`. */
+struct prepared_memory {
+    void *bytes;
+    size_t size;
+};
+
+/* Writes each packet's soft bits and SINR. The job and the detector must both be for int8. */
+int job_detect(struct job *job, const struct lord_detector *detector, uint32_t effort,
+               struct prepared_memory *memory, struct error *error);
+
+#endif
