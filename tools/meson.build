@@ -21,3 +21,4 @@ subdir('link')
 subdir('bench')
 
 lord_command = executable('lord', command_sources, dependencies: command_dependencies, install: true)
+subdir('manual')

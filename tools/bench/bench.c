@@ -154,7 +154,7 @@ static int run(struct invocation *invocation, struct error *error)
 
 const struct command bench_command = {
     .name = "bench",
-    .summary = "measure what the detector and the other stages cost on this machine",
+    .summary = "Measure what the detector and the other stages cost on this machine",
     .usage = "[SUITE...] [OPTIONS]",
     .example = "lord bench\nlord bench targets --isa avx2 --json",
     .most_operands = 64,

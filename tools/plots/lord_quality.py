@@ -65,6 +65,8 @@ class Study:
         output = ["--llr-clip", "21"] if detector == "ml" else ["--llr", "i8"]
         arguments = ["sim", *link, *output, "--detector", detector, "--snr", snr,
                      "--errors", str(errors), "--packets", str(packets), "--stop-below", "0.01"]
+        if detector == "ml" and link[:2] == ["--layers", "2"]:
+            detector = arguments[arguments.index("ml")] = "lord-full"  # The same, and faster.
         digest = hashlib.sha1(repr(arguments).encode()).hexdigest()[:16]
         state = self.options.output / f"{detector}-{digest}.json"
         threads = ["--threads", str(self.options.threads)] if self.options.threads else []
