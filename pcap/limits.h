@@ -32,6 +32,9 @@
 #define LIMIT_JOB_PACKETS 4096
 #define LIMIT_JOB_BLOCKS 512
 
+/* Radio recordings. */
+#define LIMIT_RECORDING_CHANNELS 8
+
 /* A simulation. */
 #define LIMIT_SIM_DETECTORS 32
 #define LIMIT_SIM_POINTS 256

@@ -11,6 +11,9 @@ io_sources = files(
   'oran.c',
   'oran_writer.c',
   'output.c',
+  'radiotap.c',
+  'samples.c',
+  'sigmf.c',
   'transfer.c',
 )
 # Built for each ISA, with the NR receiver's kernels.

@@ -4,6 +4,7 @@
 /* One line for each, which its own file defines as NAME_front_end. */
 /* clang-format off */
 #define FRONT_ENDS(X) \
+    X(wifi) \
     X(nr) \
     X(descriptor) \
     /* end */

@@ -18,6 +18,7 @@ command_sources = files(
 command_dependencies = [pipeline_dep]
 
 subdir('link')
+subdir('plots')
 subdir('bench')
 
 lord_command = executable('lord', command_sources, dependencies: command_dependencies, install: true)

@@ -1,8 +1,9 @@
 /* The options of the 802.11n link, for `sim` and `gen`. */
 #include "pcap/descriptor_capture.h"
-#include "pcap/json_file.h"
+#include "pcap/sigmf.h"
 #include "tools/link/fading_file.h"
 #include "tools/link/wifi_capture.h"
+#include "tools/link/wifi_recording.h"
 #include "tools/link/wifi_sim.h"
 #include "tools/links.h"
 
@@ -36,12 +37,14 @@ static struct wifi_link_settings settings = {
 /* What needs converting before it enters the settings. */
 static struct {
     const char *modulations, *fading;
-    unsigned mcs, mtu;
+    unsigned mcs, mtu, legacy_megabits;
     int code, decoder, told_white;
     double tx_evm_db, told_evm_db, interferer_db, gap_us;
 } given = {
     "64qam",     "iid", .mtu = WIRE_DEFAULT_MTU, .tx_evm_db = -INFINITY, .interferer_db = INFINITY,
     .gap_us = 16};
+
+static struct wifi_air air = {.mpdus = 1};
 
 static int parse_told_evm(const struct option_spec *option, const char *text, struct error *error)
 {
@@ -85,6 +88,17 @@ static struct option_spec sim_options[] = {
 
 static struct option_spec gen_options[] = {
     {OPTION_DOUBLE("--gap-us", "US", "silence between packets (16)", &given.gap_us, 0, 1e6)},
+    {OPTION_DOUBLE("--frequency-offset", "HZ", "for a recording, which is -o NAME.sigmf-meta",
+                   &air.frequency_offset_hz, -1e6, 1e6)},
+    {OPTION_DOUBLE("--clock-offset", "PPM",
+                   "for a recording: how fast the transmitter's clock runs", &air.clock_offset_ppm,
+                   -200, 200)},
+    {OPTION_FLAG("--short-gi", "for a recording: the 400 ns guard interval",
+                 &air.header.short_guard)},
+    {OPTION_UNSIGNED("--aggregate", "N", "for a recording: A-MPDUs of so many packets", &air.mpdus,
+                     1, 4096)},
+    {OPTION_UNSIGNED("--legacy", "MBIT", "for a recording: legacy OFDM frames at this rate",
+                     &given.legacy_megabits, 6, 54)},
     {OPTION_UNSIGNED("--mtu", "BYTES", "of a capture's frames (1500)", &given.mtu, LIMIT_MTU_LEAST,
                      LIMIT_MTU_MOST)},
     {0}};
@@ -192,11 +206,68 @@ static int open_sim(const struct invocation *invocation, struct simulation *simu
     return status;
 }
 
+static void refuse_any(const struct invocation *invocation, const char *const *names,
+                       const char *reason)
+{
+    for (; *names; names++)
+        if (option_given(options, *names) || option_given(gen_options, *names))
+            usage_exit(invocation, "%s %s", *names, reason);
+}
+
+static void choose_legacy_rate(const struct invocation *invocation)
+{
+    refuse_any(invocation,
+               (const char *[]){"--mcs", "--layers", "--mod", "--rate", "--code", "--bandwidth",
+                                "--short-gi", "--aggregate", NULL},
+               "does not go with --legacy");
+    unsigned index = 0;
+    while (index < LEGACY_RATES && wifi_legacy_megabits(index) != given.legacy_megabits)
+        index++;
+    if (index == LEGACY_RATES)
+        usage_exit(invocation, "--legacy: the rates are 6, 9, 12, 18, 24, 36, 48 and 54");
+    wifi_set_legacy_rate(&air.header, index);
+    if (!option_given(options, "--antennas"))
+        air.antennas = 1;
+}
+
+static int generate_recording(const struct invocation *invocation,
+                              const struct gen_request *request, struct error *error)
+{
+    refuse_any(invocation,
+               (const char *[]){"--estimate", "--golden", "--told-evm", "--interferer",
+                                "--told-noise", "--mtu", NULL},
+               "is not for recordings");
+    int mcs = wifi_find_mcs(&settings.coding);
+    if (mcs < 0 || settings.uncoded)
+        usage_exit(
+            invocation,
+            "a recording needs a code, and the layers, modulation and rate of an MCS from 0 to 31");
+    if (settings.antennas > LIMIT_RECORDING_CHANNELS)
+        usage_exit(invocation, "a recording has at most %d antennas", LIMIT_RECORDING_CHANNELS);
+    air.header.coding = settings.coding;
+    air.header.mcs = (unsigned)mcs;
+    air.header.aggregated = option_given(gen_options, "--aggregate");
+    air.antennas = settings.antennas;
+    air.fading = settings.fading;
+    air.tx_evm = settings.tx_evm;
+    air.gap_us = given.gap_us;
+    if (given.legacy_megabits)
+        choose_legacy_rate(invocation);
+    return wifi_write_recording(&air, request, error);
+}
+
 static int generate(const struct invocation *invocation, const struct gen_request *request,
                     struct error *error)
 {
     if (resolve(invocation, error) < 0)
         return -1;
+    if (sigmf_has_extension(request->path, SIGMF_META) ||
+        sigmf_has_extension(request->path, SIGMF_DATA))
+        return generate_recording(invocation, request, error);
+    refuse_any(invocation,
+               (const char *[]){"--frequency-offset", "--clock-offset", "--short-gi", "--aggregate",
+                                "--legacy", NULL},
+               "is for recordings: name the output NAME.sigmf-meta");
     return wifi_write_capture(&settings, request, given.mtu, given.gap_us, error);
 }
 

@@ -102,3 +102,30 @@ bool ht_sig_parse(uint64_t bits, struct wifi_header *header)
         wifi_set_mcs(&header->coding, header->mcs);
     return wifi_crc8(bits, HT_CRC) == field(bits, HT_CRC, 8);
 }
+
+void signal_field_order(uint16_t order[LEGACY_DATA_TONES])
+{
+    struct wifi_header header = {.coding.length = 1};
+    struct wifi_plan plan;
+    wifi_set_legacy_rate(&header, 0);
+    wifi_plan_init(&plan, &header.coding);
+    wifi_bit_order(&plan, order);
+}
+
+void signal_field_modulate(uint64_t bits, bool high_throughput,
+                           const uint16_t order[LEGACY_DATA_TONES],
+                           float complex symbols[][LEGACY_TONES])
+{
+    uint8_t input[2 * SIGNAL_SYMBOL_BITS], coded[2][LEGACY_DATA_TONES];
+    for (unsigned bit = 0; bit < sizeof input; bit++)
+        input[bit] = bits >> bit & 1;
+    convolutional_encode(CODE_RATE_1_2, input, 1, (uint8_t *)coded, sizeof coded);
+    float complex axis = high_throughput ? I : 1;
+    for (unsigned symbol = 0; symbol <= high_throughput; symbol++) {
+        for (unsigned i = 0; i < LEGACY_DATA_TONES; i++)
+            symbols[symbol][i] = axis * (float)(2 * coded[symbol][order[i]] - 1);
+        for (unsigned pilot = 0; pilot < LEGACY_TONES - LEGACY_DATA_TONES; pilot++)
+            symbols[symbol][LEGACY_DATA_TONES + pilot] =
+                (float)wifi_pilot(WIFI_LEGACY, 1, 0, high_throughput + symbol, pilot);
+    }
+}

@@ -7,10 +7,15 @@
 #define WIFI_TONE_SPACING_HZ 312500.0
 
 enum {
+    LEGACY_DATA_TONES = 48,
+    LEGACY_TONES = 52,
     WIFI_MAX_STREAMS = 4,
     WIFI_MAX_PILOTS = 6,
     WIFI_MAX_TONES = WIFI_MAX_DATA_TONES + WIFI_MAX_PILOTS,
 };
+
+/* In samples at 20 MHz. */
+enum { FFT_PERIOD = 64, LONG_GUARD = 16, SHORT_GUARD = 8, SYMBOL_PERIOD = FFT_PERIOD + LONG_GUARD };
 
 /* The data tones in rising order, and then the pilots, counted from the channel's centre. */
 struct wifi_tones {

@@ -16,6 +16,7 @@ link_sources = files(
   'statistics.c',
   'tgn.c',
   'wifi_capture.c',
+  'wifi_recording.c',
   'wifi_sim.c',
   'wifi_source.c',
 )

@@ -1,0 +1,37 @@
+/* SigMF 1.x recordings: the metadata that a receiver needs, and the names of the two files. */
+#ifndef PCAP_SIGMF_H
+#define PCAP_SIGMF_H
+
+#include "pcap/json_file.h"
+#include "pcap/samples.h"
+
+#include <linux/limits.h>
+
+#define SIGMF_META ".sigmf-meta"
+#define SIGMF_DATA ".sigmf-data"
+
+struct sigmf {
+    struct sample_type type;
+    unsigned channels;   /* interleaved, sample by sample */
+    double sample_rate;  /* 0 if not given */
+    double frequency_hz; /* of the first capture; 0 if not given */
+    uint64_t start_ns;   /* of the first sample, since 1970; 0 if not given */
+    uint64_t header_bytes, trailing_bytes;
+    char dataset[NAME_MAX + 1]; /* the data file beside the metadata, if not of the same stem */
+};
+
+/* Keys that it does not need are allowed, since SigMF is open to extensions. */
+int sigmf_parse(const json_t *json, struct sigmf *sigmf, struct error *error);
+
+/* For interleaved cf32 in the host's byte order. */
+json_t *sigmf_describe(unsigned channels, double sample_rate, const char *description);
+
+bool sigmf_has_extension(const char *path, const char *extension);
+
+/* The path with another extension. */
+int sigmf_sibling(const char *path, const char *extension, char sibling[PATH_MAX],
+                  struct error *error);
+int sigmf_data_path(const char *meta_path, const struct sigmf *sigmf, char path[PATH_MAX],
+                    struct error *error);
+
+#endif
