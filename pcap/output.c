@@ -106,7 +106,7 @@ int output_check(const struct output *output, struct error *error)
 
 bool output_can_patch(const struct output *output)
 {
-    return lseek(output->file, 0, SEEK_CUR) >= 0;
+    return lseek(output->file, 0, SEEK_CUR) == 0 && !(fcntl(output->file, F_GETFL) & O_APPEND);
 }
 
 void output_patch(struct output *output, const void *bytes, size_t size)
@@ -195,6 +195,16 @@ struct output *output_open(const char *path, struct error *error)
     return NULL;
 }
 
+static bool is_in_use(const char *path)
+{
+    struct stat status;
+    struct error ignored;
+    if (claim_output(path, stat(path, &status) == 0 ? &status : NULL, &ignored) < 0)
+        return true;
+    release_output(path);
+    return false;
+}
+
 static void publish(struct output *output, enum output_end end)
 {
     char path[PATH_MAX + 16];
@@ -207,6 +217,8 @@ static void publish(struct output *output, enum output_end end)
 
     bool aside = end == OUTPUT_PARTIAL && output->replaces;
     snprintf(path, sizeof path, "%s%s", output->target, aside ? ".partial" : "");
+    if (aside && is_in_use(path))
+        note_fault(output, -EEXIST);
     if (!output->fault && rename(output->hidden, path) < 0)
         note_fault(output, -errno);
     if (!output->fault && aside)

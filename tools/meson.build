@@ -23,3 +23,4 @@ subdir('bench')
 
 lord_command = executable('lord', command_sources, dependencies: command_dependencies, install: true)
 subdir('manual')
+install_data('wireshark/lord.lua')

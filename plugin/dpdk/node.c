@@ -31,6 +31,33 @@ static uint16_t process(struct rte_graph *graph, struct rte_node *node, void **d
     return count;
 }
 
+static void keep_default(uint32_t *count, uint32_t usual)
+{
+    *count = *count ? *count : usual;
+}
+
+/* The host cannot call lord_stage_config_init(), so here a count of 0 means the default. */
+static struct lord_stage_config configure(const char *name)
+{
+    struct lord_stage_config usual, config = {0};
+    lord_stage_config_init(&usual, sizeof usual);
+    char zone_name[RTE_GRAPH_NAMESIZE + sizeof "lord_"];
+    snprintf(zone_name, sizeof zone_name, "lord_%s", name);
+    const struct rte_memzone *zone = rte_memzone_lookup(zone_name);
+    if (!zone)
+        return usual;
+    const struct lord_stage_config *given = zone->addr;
+    memcpy(&config, given,
+           RTE_MIN(sizeof config, given->size < zone->len ? given->size : zone->len));
+    keep_default(&config.ring_size, usual.ring_size);
+    keep_default(&config.descriptors, usual.descriptors);
+    keep_default(&config.open_packets, usual.open_packets);
+    keep_default(&config.max_tones, usual.max_tones);
+    keep_default(&config.max_antennas, usual.max_antennas);
+    keep_default(&config.max_layers, usual.max_layers);
+    return config;
+}
+
 static int init(const struct rte_graph *graph, struct rte_node *node)
 {
     if (node->nb_edges == 0) {
@@ -39,17 +66,7 @@ static int init(const struct rte_graph *graph, struct rte_node *node)
     }
     const char *suffix = strchr(node->name, '-');
     const char *name = suffix ? suffix + 1 : graph->name;
-    char zone_name[RTE_GRAPH_NAMESIZE + sizeof "lord_"];
-    snprintf(zone_name, sizeof zone_name, "lord_%s", name);
-
-    struct lord_stage_config config;
-    lord_stage_config_init(&config, sizeof config);
-    const struct rte_memzone *zone = rte_memzone_lookup(zone_name);
-    if (zone) {
-        const struct lord_stage_config *given = zone->addr;
-        config.size = given->size;
-        memcpy(&config, given, RTE_MIN(RTE_MIN(zone->len, sizeof config), (size_t)given->size));
-    }
+    struct lord_stage_config config = configure(name);
     config.name = name;
     config.workers = 1;
 

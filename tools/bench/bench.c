@@ -18,6 +18,7 @@
     X(realtime) \
     X(overload) \
     X(soak) \
+    X(sizing) \
     /* end */
 /* clang-format on */
 

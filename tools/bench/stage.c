@@ -18,6 +18,7 @@ static const struct {
     {"2x2 64QAM, 26 dB", 2, LORD_64QAM, 26},
     {"2x2 256QAM, 32 dB", 2, LORD_256QAM, 32},
     {"4x4 64QAM, 25 dB", 4, LORD_64QAM, 25},
+    {"4x4 256QAM, 31 dB", 4, LORD_256QAM, 31},
 };
 
 enum { AIR_CASE = 1 };
@@ -171,6 +172,53 @@ static int run_realtime(struct bench *bench, struct error *error)
     feed_slots_destroy(slots);
     return status;
 }
+
+/* Lcores are planned to be this busy, and a server gives half of its cores to detection. */
+static void report_size(struct bench *bench, const char *name, const char *detector, double slot_us)
+{
+    const double planned_load = 0.8;
+    double lcores = slot_us / (planned_load * SLOT_US);
+    bench_report(bench, json_pack("{ss ss sf sf si si}", "case", name, "detector", detector,
+                                  "slot_us", slot_us, "lcores_a_cell", lcores, "cells_on_16_cores",
+                                  (int)(8 / lcores), "cells_on_64_cores", (int)(32 / lcores)));
+}
+
+static int size_case(struct bench *bench, const char *name, const struct feed_slots *slots,
+                     enum lord_algorithm algorithm, struct error *error)
+{
+    struct feed feed;
+    if (feed_open(&feed, bench, algorithm, LORD_POLICY_DEGRADE, 1, error) < 0)
+        return -1;
+    feed_use_slots(&feed, slots);
+    double slot_us = INFINITY;
+    uint64_t start = rte_get_tsc_cycles();
+    do
+        slot_us = fmin(slot_us, feed_run(&feed, FEED_CARRIERS) / FEED_CARRIERS);
+    while (us_since(start) < 2e6 * bench->seconds);
+    report_size(bench, name, name_of(detector_names, algorithm), slot_us);
+    feed_close(&feed);
+    return 0;
+}
+
+static int run_sizing(struct bench *bench, struct error *error)
+{
+    for (size_t index = 0; index < RTE_DIM(cases); index++) {
+        struct feed_slots *slots = feed_slots_create(
+            bench, cases[index].layers, cases[index].modulation, cases[index].snr_db, error);
+        int status =
+            slots ? size_case(bench, cases[index].name, slots, LORD_ALGORITHM_LORD, error) : -1;
+        if (status == 0)
+            status = size_case(bench, cases[index].name, slots, LORD_ALGORITHM_MMSE, error);
+        feed_slots_destroy(slots);
+        if (status < 0)
+            return -1;
+    }
+    return 0;
+}
+
+const struct bench_suite sizing_suite = {
+    "sizing", "detector lcores for 100 MHz cells with every slot uplink, from the stage's cost",
+    run_sizing};
 
 const struct bench_suite stage_suite = {
     "stage", "a 273-PRB slot through the DPDK stage, beside the bare kernel, and on two lcores",

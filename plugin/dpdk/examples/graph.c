@@ -8,6 +8,7 @@
 #include <rte_graph.h>
 #include <rte_graph_worker.h>
 #include <rte_mempool.h>
+#include <rte_memzone.h>
 
 static struct packet packet;
 static struct rte_mempool *pool;
@@ -54,6 +55,12 @@ int main(int argc, char **argv)
 {
     if (rte_eal_init(argc, argv) < 0)
         return 1;
+    /* Optional: the settings of the stage, under the name of its graph. */
+    struct lord_stage_config config = {.size = sizeof config, .descriptors = 63};
+    const struct rte_memzone *zone =
+        rte_memzone_reserve("lord_cell0", sizeof config, SOCKET_ID_ANY, 0);
+    *(struct lord_stage_config *)zone->addr = config;
+
     const char *next = "decode", *nodes[] = {"receive", LORD_NODE_NAME, "decode"};
     rte_node_edge_update(rte_node_from_name(LORD_NODE_NAME), 0, &next, 1);
     struct rte_graph_param parameters = {
@@ -62,6 +69,8 @@ int main(int argc, char **argv)
     if (graph == RTE_GRAPH_ID_INVALID)
         return 1;
     pool = rte_mempool_lookup("lord_cell0");
+    if (!pool || pool->size != config.descriptors)
+        return 1;
 
     rte_graph_walk(rte_graph_lookup("cell0"));
     rte_graph_destroy(graph);

@@ -25,7 +25,8 @@ extern "C" {
 
 /** The rte_graph node. It takes descriptors and hands them on over edge 0, which the host adds.
  *  It makes a stage of one worker, named as its graph, or as the suffix of a clone. A memzone
- *  "lord_NAME" that holds a struct lord_stage_config replaces the defaults. */
+ *  "lord_NAME" that holds a struct lord_stage_config replaces the defaults, but for counts
+ *  that are 0. */
 #define LORD_NODE_NAME "lord_detect"
 
 /** What a worker does when full effort would miss a deadline. */
