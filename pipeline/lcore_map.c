@@ -6,7 +6,8 @@
 
 enum { LCORES_FOR_OWN_SINK = 6 };
 
-int lcore_map_plan(struct roles *roles, unsigned count, unsigned detectors, struct error *error)
+int lcore_map_plan(struct roles *roles, unsigned count, unsigned detectors, bool deadlines,
+                   struct error *error)
 {
     if (detectors > count)
         return error_set(error, "%u detectors need as many lcores, and there are %u", detectors,
@@ -14,6 +15,8 @@ int lcore_map_plan(struct roles *roles, unsigned count, unsigned detectors, stru
     for (unsigned lcore = 0; lcore < count; lcore++)
         roles[lcore] =
             (struct roles){.ingest = lcore == 0, .detector = NO_ROLE, .decoder = NO_ROLE};
+    /* A radio's front end can fill an lcore, so of two the detector's decodes, if it may. */
+    unsigned shared_decoder = count == 2 && detectors == 0 && !deadlines ? 1 : 0;
     if (detectors == 0)
         detectors = count == 1 ? 1 : (count - (count >= LCORES_FOR_OWN_SINK)) / 2;
 
@@ -24,7 +27,7 @@ int lcore_map_plan(struct roles *roles, unsigned count, unsigned detectors, stru
     unsigned sink = count >= LCORES_FOR_OWN_SINK && first_detector >= 3 ? 1 : 0;
     roles[sink].sink = true;
     if (first_detector <= sink + 1)
-        roles[0].decoder = 0;
+        roles[shared_decoder].decoder = 0;
     for (unsigned lcore = sink + 1; lcore < first_detector; lcore++)
         roles[lcore].decoder = (int)(lcore - sink - 1);
     return 0;

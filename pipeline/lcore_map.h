@@ -14,7 +14,8 @@ struct roles {
 };
 
 /* Fills the roles of `count` lcores; the first ingests. With `detectors` 0, it picks how many. */
-int lcore_map_plan(struct roles *roles, unsigned count, unsigned detectors, struct error *error);
+int lcore_map_plan(struct roles *roles, unsigned count, unsigned detectors, bool deadlines,
+                   struct error *error);
 
 /* Such as "ingest decoder sink". */
 void roles_describe(const struct roles *roles, char text[ROLES_TEXT_BYTES]);

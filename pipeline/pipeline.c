@@ -43,7 +43,7 @@ static int map_lcores(struct pipeline *pipeline, struct error *error)
     struct roles roles[LIMIT_LCORES];
     if (count > LIMIT_LCORES)
         return error_set(error, "%u lcores pass the limit of %d", count, LIMIT_LCORES);
-    if (lcore_map_plan(roles, count, pipeline->config.detectors, error) < 0)
+    if (lcore_map_plan(roles, count, pipeline->config.detectors, pipeline->budget != 0, error) < 0)
         return -1;
     pipeline->lcores = aligned_alloc(_Alignof(struct lcore), count * sizeof(struct lcore));
     if (!pipeline->lcores)

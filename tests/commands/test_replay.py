@@ -168,8 +168,8 @@ def test_a_host_may_forbid_io_uring(build, tmp_path, sent, forbidden):
 @pytest.mark.unsanitized
 def test_the_detector_s_lcore_makes_no_system_call_for_its_work(build, tmp_path, sent):
     subprocess.run(["strace", "-ff", "-o", "calls", build / "tools/lord", "replay", "c.pcap",
-                    "--realtime", "--loop", "5", "--cores", "2"], cwd=tmp_path, check=True,
-                   stdout=subprocess.DEVNULL)
+                    "--realtime", "--loop=5", "--cores=2", "--budget-us=1e9"], cwd=tmp_path,
+                   check=True, stdout=subprocess.DEVNULL)
     threads = sorted(len(path.read_text().splitlines()) for path in tmp_path.glob("calls.*"))
     assert len(threads) >= 2 and threads[-2] < 50  # all but the main thread, over 500 packets
 

@@ -181,7 +181,7 @@ START_TEST(every_lcore_map_has_every_stage_and_no_idle_lcore)
         for (unsigned wanted = 0; wanted <= count; wanted++) {
             struct roles roles[64];
             int detectors = 0, decoders = 0, sinks = 0;
-            ck_assert_int_eq(lcore_map_plan(roles, count, wanted, &error), 0);
+            ck_assert_int_eq(lcore_map_plan(roles, count, wanted, _i, &error), 0);
             for (const struct roles *role = roles; role < roles + count; role++) {
                 char text[ROLES_TEXT_BYTES];
                 roles_describe(role, text);
@@ -205,7 +205,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_stalled_decoder_pushes_back_and_loses_nothing);
     tcase_add_test(tests, stages_coexist_and_free_all_that_they_made);
     tcase_add_loop_test(tests, percentiles_are_never_low_and_at_most_a_bucket_high, 0, 4);
-    tcase_add_test(tests, every_lcore_map_has_every_stage_and_no_idle_lcore);
+    tcase_add_loop_test(tests, every_lcore_map_has_every_stage_and_no_idle_lcore, 0, 2);
     add_policy_tests(tests);
     add_stress_tests(tests);
 }
