@@ -154,6 +154,13 @@ bool oran_guess_format(const struct oran_message *message, struct oran_format *f
     return best >= 0;
 }
 
+const char *oran_kind_name(enum oran_kind kind)
+{
+#define KIND_NAME(symbol, name, is_loss) name,
+    static const char *const names[] = {ORAN_KINDS(KIND_NAME)};
+    return names[kind];
+}
+
 const char *oran_method_name(unsigned method)
 {
     static const char *const names[] = {"uncompressed",

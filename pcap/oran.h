@@ -89,6 +89,9 @@ bool oran_next_section(struct oran_message *message, const struct oran_format *f
  * message implies them. Returns false if there is none. */
 bool oran_guess_format(const struct oran_message *message, struct oran_format *format);
 
+const char *oran_kind_name(enum oran_kind kind);
+
+/* Returns NULL for a reserved method. */
 const char *oran_method_name(unsigned method);
 
 /* Writes, for example, "9-bit bfp without a compression header". */

@@ -12,6 +12,7 @@
     X(detect) \
     X(pack) \
     X(gen) \
+    X(inspect) \
     X(replay) \
     X(run) \
     X(sim) \

@@ -4,6 +4,7 @@ command_sources = files(
   'detect.c',
   'gen.c',
   'host.c',
+  'inspect.c',
   'links.c',
   'main.c',
   'nr_options.c',

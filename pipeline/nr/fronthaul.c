@@ -237,14 +237,12 @@ int nr_fronthaul_take(struct nr_fronthaul *fronthaul, const struct frame *frame,
 
 static int explain_no_uplink(const uint64_t *counters, struct error *error)
 {
-#define KIND_NAME(symbol, name, is_loss) name,
-    static const char *const names[] = {ORAN_KINDS(KIND_NAME)};
     char text[512] = " no frames";
     size_t used = 0;
     for (unsigned kind = 0; kind < ORAN_KIND_COUNT && used < sizeof text; kind++)
         if (counters[kind])
             used += snprintf(text + used, sizeof text - used, "%s %lu %s", used ? "," : "",
-                             (unsigned long)counters[kind], names[kind]);
+                             (unsigned long)counters[kind], oran_kind_name(kind));
     return error_set(error, "no usable O-RAN uplink frame; the input has%s", text);
 }
 

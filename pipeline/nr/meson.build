@@ -14,6 +14,7 @@ nr_sources = files(
   'receiver.c',
   'report.c',
   'smoother.c',
+  'survey.c',
   'tracking.c',
   'transmitter.c',
   'transport.c',

@@ -19,6 +19,8 @@
     X(overload) \
     X(soak) \
     X(sizing) \
+    X(ldpc) \
+    X(slot) \
     /* end */
 /* clang-format on */
 

@@ -6,6 +6,7 @@ command_sources += files(
   'overload.c',
   'soak.c',
   'stage.c',
+  'nr.c',
   'timing.c',
 )
 command_dependencies += link_dep
