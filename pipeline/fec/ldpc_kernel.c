@@ -3,17 +3,24 @@
  * A belief is exactly its channel LLR plus its messages. Both are bounded so that the sum fits
  * int16: a belief that saturated would lose what the next row subtracts from it, which is what
  * breaks 8-bit decoders on fading channels.
+ *
+ * A column stays in the cyclic shift of the row that last wrote it. So only loads are shifted, and
+ * stores, which cost more across two cache lines, are aligned.
  */
 #include "pipeline/fec/ldpc_kernel.h"
 #include "pipeline/fec/words.h"
 
-enum { MESSAGE_LIMIT = 1023 };
+enum { MESSAGE_LIMIT = 1023, ABREAST = ISA_BYTES == 64 ? 3 : 2 };
 _Static_assert(LDPC_LLR_LIMIT + LDPC_MAX_COLUMN_WEIGHT * MESSAGE_LIMIT <= INT16_MAX, "overflow");
 
-/* The beliefs that the checks of one block row see: check i sees element i of each. */
+/* The beliefs of one block row. Check i sees element (i + offset) mod lifting of each source. */
 struct layer {
-    unsigned weight;
-    int16_t *beliefs[LDPC_MAX_ROW_WEIGHT];
+    size_t weight, lifting;
+    struct link {
+        const int16_t *source;
+        size_t offset;
+        int16_t *target; /* In the order of the checks. */
+    } links[LDPC_MAX_ROW_WEIGHT];
 };
 
 /* The rows that take part. */
@@ -22,29 +29,47 @@ struct schedule {
     uint8_t rows[LDPC_MAX_ROWS];
 };
 
-/* Slides a column's valid period to start at the shift, so that the cyclic shift becomes a plain
- * run of memory for any lifting size. Whole vectors spill only outside the period. */
-static inline int16_t *slide(struct ldpc_decoder *decoder, struct ldpc_edge edge, int lifting)
+static inline size_t wrap(size_t index, size_t lifting)
 {
-    int16_t *column = decoder->beliefs[edge.column] + LDPC_MAX_LANES;
-    int from = (int)decoder->window[edge.column];
-    for (int at = from; at < edge.shift; at += WORD_LANES)
-        words_store(column + at + lifting, words_load(column + at));
-    for (int at = from; at > edge.shift; at -= WORD_LANES)
-        words_store(column + at - WORD_LANES, words_load(column + at - WORD_LANES + lifting));
-    decoder->window[edge.column] = edge.shift;
-    return column + edge.shift;
+    return index - lifting < index ? index - lifting : index;
 }
 
-static void open_layer(struct ldpc_decoder *decoder, const struct ldpc_code *code, unsigned row,
-                       struct layer *layer)
+static inline words read_beliefs(const struct link *link, size_t check, size_t lifting)
+{
+    return words_load(link->source + wrap(check + link->offset, lifting));
+}
+
+/* Repeats the first vector after the end, so that a load need not wrap inside a vector. */
+static inline void close_ring(int16_t *beliefs, size_t lifting)
+{
+    words_store(beliefs + lifting, words_load(beliefs));
+}
+
+static void open_layer(const struct ldpc_decoder *decoder, const struct ldpc_code *code,
+                       unsigned row, struct layer *layer)
 {
     const struct ldpc_edge *edges = code->edges + code->row_start[row];
-    unsigned weight = code->row_start[row + 1] - code->row_start[row];
-    int lifting = (int)code->lifting;
-    for (unsigned edge = 0; edge < weight; edge++)
-        layer->beliefs[edge] = slide(decoder, edges[edge], lifting);
+    size_t weight = code->row_start[row + 1] - code->row_start[row], lifting = code->lifting;
+    for (size_t edge = 0; edge < weight; edge++) {
+        const struct ldpc_column *column = &decoder->columns[edges[edge].column];
+        size_t offset = wrap(edges[edge].shift + lifting - column->shift, lifting);
+        layer->links[edge] = (struct link){column->beliefs, offset, decoder->spares[edge]};
+    }
     layer->weight = weight;
+    layer->lifting = lifting;
+}
+
+/* The row's targets become its columns, and their old memory the next row's targets. */
+static void close_layer(struct ldpc_decoder *decoder, const struct ldpc_code *code, unsigned row,
+                        const struct layer *layer)
+{
+    const struct ldpc_edge *edges = code->edges + code->row_start[row];
+    for (size_t edge = 0; edge < layer->weight; edge++) {
+        struct ldpc_column *column = &decoder->columns[edges[edge].column];
+        decoder->spares[edge] = column->beliefs;
+        *column = (struct ldpc_column){layer->links[edge].target, edges[edge].shift};
+        close_ring(column->beliefs, layer->lifting);
+    }
 }
 
 /* ln(1 + exp(-x)), as max(0, 0.69 - x / 4). */
@@ -61,52 +86,86 @@ static inline words box_plus(words low, words high)
     return words_max(words_subtract(low, loss), words_all(0));
 }
 
-/* Updates a vector of checks from their three weakest inputs. The weakest hears the box sum of
- * the other two, and the rest hear that of all three. */
-static inline void update_checks(const struct layer *layer, size_t check, words *messages,
-                                 bool first_iteration)
+/* What a vector of checks has heard: the three least magnitudes, and the product of the signs. */
+struct checks {
+    words first, second, third, sign;
+    words to_weakest, to_rest;
+};
+
+static inline void hear(struct checks *checks, words input)
 {
-    words inputs[LDPC_MAX_ROW_WEIGHT];
-    words first = words_all(MESSAGE_LIMIT), second = first, third = first, sign = words_all(0);
-    size_t weight = layer->weight;
+    words size = words_abs(input);
+    checks->sign ^= input;
+    checks->third = words_min(checks->third, words_max(checks->second, size));
+    checks->second = words_min(checks->second, words_max(checks->first, size));
+    checks->first = words_min(checks->first, size);
+}
+
+/* The weakest input is told the box sum of the next two, and the rest that of all three. */
+static inline void conclude(struct checks *checks)
+{
+    words two = box_plus(checks->second, checks->third);
+    words three = box_plus(words_min(checks->first, two), words_max(checks->first, two));
+    checks->to_weakest = words_negate_where(two, checks->sign);
+    checks->to_rest = words_negate_where(three, checks->sign);
+}
+
+static inline words answer(const struct checks *checks, words input)
+{
+    words message =
+        words_if_equal(words_abs(input), checks->first, checks->to_weakest, checks->to_rest);
+    return words_negate_where(message, input);
+}
+
+/* Updates `count` vectors of checks side by side, which hides the latency of each. */
+static inline __attribute__((always_inline)) void update_checks(const struct layer *layer,
+                                                                size_t check, size_t count,
+                                                                words *messages,
+                                                                bool first_iteration)
+{
+    words inputs[LDPC_MAX_ROW_WEIGHT * ABREAST], limit = words_all(MESSAGE_LIMIT);
+    struct checks checks[ABREAST];
+    size_t weight = layer->weight, lifting = layer->lifting;
+    for (size_t part = 0; part < count; part++)
+        checks[part] = (struct checks){.first = limit, .second = limit, .third = limit};
     for (size_t edge = 0; edge < weight; edge++) {
-        words input = words_load(layer->beliefs[edge] + check);
-        if (!first_iteration)
-            input = words_subtract(input, messages[edge]);
-        words size = words_abs(input);
-        inputs[edge] = input;
-        sign ^= input;
-        third = words_min(third, words_max(second, size));
-        second = words_min(second, words_max(first, size));
-        first = words_min(first, size);
+        struct link link = layer->links[edge];
+        for (size_t part = 0; part < count; part++) {
+            words input = read_beliefs(&link, check + part * WORD_LANES, lifting);
+            if (!first_iteration)
+                input = words_subtract(input, messages[edge * count + part]);
+            inputs[edge * count + part] = input;
+            hear(&checks[part], input);
+        }
     }
-    words to_weakest = box_plus(second, third);
-    words to_rest = box_plus(words_min(first, to_weakest), words_max(first, to_weakest));
-    to_weakest = words_negate_where(to_weakest, sign);
-    to_rest = words_negate_where(to_rest, sign);
+    for (size_t part = 0; part < count; part++)
+        conclude(&checks[part]);
     for (size_t edge = 0; edge < weight; edge++) {
-        words input = inputs[edge];
-        words message = words_if_equal(words_abs(input), first, to_weakest, to_rest);
-        message = words_negate_where(message, input);
-        messages[edge] = message;
-        words_store(layer->beliefs[edge] + check, words_add(input, message));
+        int16_t *target = layer->links[edge].target + check;
+        for (size_t part = 0; part < count; part++) {
+            words input = inputs[edge * count + part];
+            words message = messages[edge * count + part] = answer(&checks[part], input);
+            words_store(target + part * WORD_LANES, words_add(input, message));
+        }
     }
 }
 
-static void iterate(struct ldpc_decoder *decoder, const struct ldpc_code *code,
-                    const struct schedule *schedule, bool first_iteration)
+static inline __attribute__((always_inline)) void iterate(struct ldpc_decoder *decoder,
+                                                          const struct ldpc_code *code,
+                                                          const struct schedule *schedule,
+                                                          bool first_iteration)
 {
     words *messages = (words *)decoder->messages;
+    size_t vectors = (code->lifting + WORD_LANES - 1) / WORD_LANES;
     for (unsigned step = 0; step < schedule->count; step++) {
         struct layer layer;
         open_layer(decoder, code, schedule->rows[step], &layer);
-        for (size_t check = 0; check < code->lifting; check += WORD_LANES) {
-            if (first_iteration)
-                update_checks(&layer, check, messages, true);
-            else
-                update_checks(&layer, check, messages, false);
-            messages += layer.weight;
-        }
+        size_t done = 0;
+        for (; done + ABREAST <= vectors; done += ABREAST, messages += ABREAST * layer.weight)
+            update_checks(&layer, done * WORD_LANES, ABREAST, messages, first_iteration);
+        for (; done < vectors; done++, messages += layer.weight)
+            update_checks(&layer, done * WORD_LANES, 1, messages, first_iteration);
+        close_layer(decoder, code, schedule->rows[step], &layer);
     }
 }
 
@@ -119,28 +178,30 @@ static bool any_negative(words value)
     return all & 0x8000800080008000U;
 }
 
-static bool layer_is_satisfied(const struct layer *layer, unsigned lifting)
+static bool layer_is_satisfied(const struct layer *layer)
 {
+    size_t lifting = layer->lifting;
     words lane, failed = words_all(0);
     for (int index = 0; index < WORD_LANES; index++)
         lane[index] = (int16_t)index;
-    for (unsigned check = 0; check < lifting; check += WORD_LANES) {
+    for (size_t check = 0; check < lifting; check += WORD_LANES) {
         words parity = words_all(0);
         /* Less one, since a belief of 0 decides for 1. */
         for (unsigned edge = 0; edge < layer->weight; edge++)
-            parity ^= words_subtract(words_load(layer->beliefs[edge] + check), words_all(1));
+            parity ^=
+                words_subtract(read_beliefs(&layer->links[edge], check, lifting), words_all(1));
         failed |= parity & words_subtract(lane, words_all((int16_t)(lifting - check)));
     }
     return !any_negative(failed);
 }
 
-static bool is_satisfied(struct ldpc_decoder *decoder, const struct ldpc_code *code,
+static bool is_satisfied(const struct ldpc_decoder *decoder, const struct ldpc_code *code,
                          const struct schedule *schedule)
 {
     for (unsigned step = 0; step < schedule->count; step++) {
         struct layer layer;
         open_layer(decoder, code, schedule->rows[step], &layer);
-        if (!layer_is_satisfied(&layer, code->lifting))
+        if (!layer_is_satisfied(&layer))
             return false;
     }
     return true;
@@ -155,6 +216,7 @@ static bool load_column(int16_t *restrict beliefs, const int16_t *restrict llrs,
         beliefs[bit] = llr < -LDPC_LLR_LIMIT ? -LDPC_LLR_LIMIT : llr;
         heard |= llr;
     }
+    close_ring(beliefs, lifting);
     return heard;
 }
 
@@ -164,25 +226,29 @@ static struct schedule load(struct ldpc_decoder *decoder, const struct ldpc_task
     const struct ldpc_code *code = task->code;
     unsigned information = code->columns - code->rows;
     unsigned columns = task->columns ? task->columns : code->columns;
+    for (unsigned edge = 0; edge < LDPC_MAX_ROW_WEIGHT; edge++)
+        decoder->spares[edge] = decoder->rings[LDPC_MAX_COLUMNS + edge];
     struct schedule schedule = {0};
     for (unsigned column = 0; column < columns; column++) {
-        bool heard = load_column(decoder->beliefs[column] + LDPC_MAX_LANES,
-                                 task->llrs + column * code->lifting, code->lifting);
-        decoder->window[column] = 0;
+        decoder->columns[column] = (struct ldpc_column){decoder->rings[column], 0};
+        bool heard =
+            load_column(decoder->rings[column], task->llrs + column * code->lifting, code->lifting);
         if (column >= information && (heard || column - information < code->core_rows))
             schedule.rows[schedule.count++] = column - information;
     }
     return schedule;
 }
 
-static void decide(struct ldpc_decoder *decoder, const struct ldpc_code *code,
-                   uint8_t *restrict bits)
+static void decide(const struct ldpc_decoder *decoder, const struct ldpc_code *code, uint8_t *bits)
 {
     size_t lifting = code->lifting;
-    for (unsigned column = 0; column < code->columns - code->rows; column++, bits += lifting) {
-        const int16_t *beliefs = slide(decoder, (struct ldpc_edge){column, 0}, (int)lifting);
+    for (unsigned index = 0; index < code->columns - code->rows; index++, bits += lifting) {
+        const struct ldpc_column *column = &decoder->columns[index];
+        uint8_t shifted[LDPC_MAX_LIFTING];
         for (size_t bit = 0; bit < lifting; bit++)
-            bits[bit] = beliefs[bit] <= 0;
+            shifted[bit] = column->beliefs[bit] <= 0;
+        memcpy(bits + column->shift, shifted, lifting - column->shift);
+        memcpy(bits, shifted + lifting - column->shift, column->shift);
     }
 }
 
@@ -192,7 +258,10 @@ struct ldpc_result ISA_SYMBOL(ldpc_decode)(struct ldpc_decoder *decoder,
     struct schedule schedule = load(decoder, task);
     struct ldpc_result result = {0};
     while (!result.satisfied && result.iterations < task->max_iterations) {
-        iterate(decoder, task->code, &schedule, result.iterations++ == 0);
+        if (result.iterations++ == 0)
+            iterate(decoder, task->code, &schedule, true);
+        else
+            iterate(decoder, task->code, &schedule, false);
         if (!task->no_early_stop || result.iterations == task->max_iterations)
             result.satisfied = is_satisfied(decoder, task->code, &schedule);
     }

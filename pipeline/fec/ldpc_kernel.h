@@ -8,13 +8,19 @@ enum { LDPC_MAX_LANES = 32 };
 
 typedef struct ldpc_result ldpc_kernel(struct ldpc_decoder *decoder, const struct ldpc_task *task);
 
+struct ldpc_column {
+    int16_t *beliefs; /* Element i is bit (i + shift) mod lifting. */
+    size_t shift;
+};
+
 struct ldpc_decoder {
-    /* Two periods for each block column, with a vector's margin on either side. */
-    _Alignas(64) int16_t beliefs[LDPC_MAX_COLUMNS][2 * (LDPC_MAX_LIFTING + LDPC_MAX_LANES)];
-    /* From checks to bits, in the order of use: row, vector of checks, edge. */
+    /* The memory that columns and spares pass round. */
+    _Alignas(64)
+        int16_t rings[LDPC_MAX_COLUMNS + LDPC_MAX_ROW_WEIGHT][LDPC_MAX_LIFTING + LDPC_MAX_LANES];
+    /* From checks to bits, in the order of use: row, group of checks, edge. */
     _Alignas(64) int16_t messages[LDPC_MAX_EDGES * LDPC_MAX_LIFTING];
-    /* Where in its two periods each column's one valid period starts. */
-    unsigned window[LDPC_MAX_COLUMNS];
+    struct ldpc_column columns[LDPC_MAX_COLUMNS];
+    int16_t *spares[LDPC_MAX_ROW_WEIGHT];
     ldpc_kernel *kernel;
 };
 
