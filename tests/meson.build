@@ -10,6 +10,7 @@ suites = {}
 subdir('detector')
 subdir('fec')
 subdir('link')
+subdir('nr')
 subdir('pcap')
 subdir('stage')
 subdir('wifi')

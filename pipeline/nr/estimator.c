@@ -220,8 +220,7 @@ static void keep_residuals(struct nr_estimator *estimator, const struct group *g
     struct nr_split pilots = combs_of(estimator, antenna, time)[comb];
     struct nr_split fitted =
         nr_split_at(estimator->smoothed[comb], nr_comb_offset(group->dmrs, group->index, comb));
-    /* The filter follows a part of the noise, which is then missing from the residual. */
-    float scale = 1 / sqrtf(MAX(1 - estimator->smoother.own_weight, 0.02F));
+    float scale = 1 / sqrtf(MAX(estimator->smoother.residual_gain, 0.02F));
     for (size_t pilot = 0; pilot < group->pilots; pilot++) {
         out.real[pilot * stride] = scale * (pilots.real[pilot] - fitted.real[pilot * spacing]);
         out.imaginary[pilot * stride] =

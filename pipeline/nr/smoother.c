@@ -187,6 +187,22 @@ static unsigned choose_profile(struct nr_smoother *smoother, float *energies, un
     return best;
 }
 
+/* What the filter does at the pilots' own tones. */
+static void weigh_pilots(struct nr_smoother *smoother)
+{
+    const struct nr_filter_bank *bank = smoother->bank;
+    unsigned spare = spare_prbs(bank) * NR_PRB_TONES / bank->spacing;
+    float own = 0, squares = 0, count = (float)(bank->pilots - 2 * spare);
+    for (unsigned pilot = spare; pilot < bank->pilots - spare; pilot++) {
+        unsigned column = MARGIN + pilot * bank->spacing;
+        own += smoother->weights[pilot][column];
+        for (unsigned other = 0; other < bank->pilots; other++)
+            squares += smoother->weights[other][column] * smoother->weights[other][column];
+    }
+    smoother->own_weight = own / count;
+    smoother->residual_gain = 1 + (squares - 2 * own) / count;
+}
+
 static void design(struct nr_smoother *smoother, unsigned profile, double ratio)
 {
     const struct nr_filter_bank *bank = smoother->bank;
@@ -206,11 +222,7 @@ static void design(struct nr_smoother *smoother, unsigned profile, double ratio)
             (struct nr_split){scaled[pilot], scaled[pilot + 1]}, bank->pilots,
             bank->reach[profile][0], NR_FILTER_COLUMNS, NR_FILTER_COLUMNS);
 
-    unsigned spare = spare_prbs(bank) * NR_PRB_TONES / bank->spacing;
-    float own = 0;
-    for (unsigned pilot = spare; pilot < bank->pilots - spare; pilot++)
-        own += smoother->weights[pilot][MARGIN + pilot * bank->spacing];
-    smoother->own_weight = own / (float)(bank->pilots - 2 * spare);
+    weigh_pilots(smoother);
     smoother->noise_gain = (float)noise_gain;
     smoother->error_ratio = (float)fmax(error, 0);
 }

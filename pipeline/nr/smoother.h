@@ -20,11 +20,12 @@ struct nr_smoother {
     const struct nr_kernels *kernels;
     const struct nr_filter_bank *bank;
     unsigned prbs;
-    float power;       /* Of the channel at a pilot. */
-    float noise;       /* At a pilot. */
-    float noise_gain;  /* The part of the noise that passes the filter. */
-    float own_weight;  /* A pilot's mean weight in the estimate at its own tone. */
-    float error_ratio; /* The error after averaging, over the channel's power. */
+    float power;         /* Of the channel at a pilot. */
+    float noise;         /* At a pilot. */
+    float noise_gain;    /* The part of the noise that passes the filter. */
+    float residual_gain; /* The part that is left in a pilot less its estimate. */
+    float own_weight;    /* A pilot's mean weight in the estimate at its own tone. */
+    float error_ratio;   /* The error after averaging, over the channel's power. */
     _Alignas(64) float weights[NR_WINDOW_PILOTS][NR_FILTER_COLUMNS];
 };
 
