@@ -10,18 +10,24 @@ kernel_sources = files(
   'kernel/tree.c',
   'kernel/whiten.c',
 )
+# Only explicit FMAs, so that every specialisation, and AVX2 and AVX-512, round alike.
+kernel_flags = ['-ffp-contract=off']
+if get_option('optimization') not in ['0', 'g', '1']
+  # At -O3, GCC also flattens the loops of five to eight layers, to no gain and at great length.
+  kernel_flags += ['-DSPECIALISED', '-O2'] + compiler.get_supported_arguments(
+    '-Wno-pass-failed',
+    '-fno-var-tracking',
+  )
+endif
 kernels = []
 foreach isa, flags : isa_flags
   kernels += static_library(
     'lord_kernel_' + isa,
     kernel_sources,
-    # Only explicit FMAs, so that every specialisation, and AVX2 and AVX-512, round alike.
-    c_args: flags + ['-ffp-contract=off'],
+    c_args: flags + kernel_flags,
     include_directories: includes,
     gnu_symbol_visibility: 'hidden',
     pic: true,
-    # At 3, GCC flattens the loops of five to eight layers too, to no gain and at great length.
-    override_options: get_option('optimization') == '3' ? ['optimization=2'] : [],
   )
 endforeach
 

@@ -1,6 +1,8 @@
 """Holds both libraries against the interface that was released.
 
-After adding to an interface, LORD_WRITE_ABI=1 makes this test write the baselines anew.
+A field added at the end of a struct that carries its size is no break, but is reported too:
+abidiff 2.2 cannot suppress that without also hiding real breaks. Read the report, then write the
+baselines anew with LORD_WRITE_ABI=1.
 """
 import os
 import platform
@@ -26,8 +28,7 @@ def describe(build, name):
 def compare(baseline, current, folder):
     (folder / "baseline.abi").write_text(baseline)
     (folder / "current.abi").write_text(current)
-    return subprocess.run(["abidiff", "--no-added-syms", "--suppressions",
-                           HERE / "abi.suppressions", "baseline.abi", "current.abi"],
+    return subprocess.run(["abidiff", "--no-added-syms", "baseline.abi", "current.abi"],
                           cwd=folder, capture_output=True, text=True)
 
 

@@ -10,9 +10,15 @@
 #error "The kernels pack samples and LLRs for a little-endian host."
 #endif
 
+/* Specialising takes long to compile, so a build for debugging or sanitizers goes without. */
+#ifdef SPECIALISED
 #define INLINE static inline __attribute__((always_inline))
 /* Enough to flatten the loops of up to four layers, and of any axis's bits. */
 #define UNROLL _Pragma("GCC unroll 5")
+#else
+#define INLINE static inline
+#define UNROLL
+#endif
 
 enum { LANES = ISA_BYTES / 4 };
 
