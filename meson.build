@@ -20,6 +20,10 @@ add_project_arguments(
   language: 'c',
 )
 
+if get_option('fuzz')
+  add_project_arguments('-fsanitize=fuzzer-no-link', language: 'c')
+endif
+
 pkgconfig = import('pkgconfig')
 libm = compiler.find_library('m')
 includes = include_directories('.', 'plugin/include')

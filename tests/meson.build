@@ -9,6 +9,7 @@ test_support = declare_dependency(
 suites = {}
 subdir('detector')
 subdir('fec')
+subdir('fuzz')
 subdir('link')
 subdir('nr')
 subdir('pcap')
