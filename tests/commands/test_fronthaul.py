@@ -178,7 +178,8 @@ def test_a_frame_with_a_wild_time_costs_no_other(link):
 
 
 def test_a_loop_is_not_taken_for_duplicates(link):
-    assert link.replay(frames_of(link.messages())[:28], "--loop", 3)[1] == 3 * link.sent[:link.block]
+    one_slot = frames_of(link.messages())[:28]
+    assert link.replay(one_slot, "--loop", 3)[1] == 3 * link.sent[:link.block]
 
 
 def test_silence_is_no_block(link):
