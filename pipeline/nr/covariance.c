@@ -133,7 +133,7 @@ void nr_estimate_noise(const struct nr_kernels *kernels, const struct nr_residua
     for (unsigned group = 0; group < groups.count; group++)
         measure(kernels, residuals, &groups, group);
 
-    float variances[NR_MAX_ANTENNAS];
+    float variances[NR_MAX_ANTENNAS] = {0};
     for (unsigned antenna = 0; antenna < antennas; antenna++)
         variances[antenna] = quiet_variance(&groups, antenna);
     bool equal = pool(variances, antennas, residuals->prbs * residuals->prb_samples, &noise->level);

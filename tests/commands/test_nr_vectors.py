@@ -1,12 +1,14 @@
 """The 5G receiver and transmitter against outside captures, slots and coding vectors."""
 import json
 import re
+import shutil
 import subprocess
 import zlib
 
 import numpy as np
 import oran
 import pytest
+from test_hosts import EAL
 
 
 @pytest.fixture
@@ -31,6 +33,14 @@ def test_captures_decode(lord, data, tmp_path, name, cores):
     stem = data / "fronthaul" / name
     lord("replay", f"{stem}.pcap", "--cell", f"{stem}.cell.json", "--payloads", "out.bin",
          "--cores", cores)
+    assert (tmp_path / "out.bin").read_bytes() == stem.with_suffix(".tb.bin").read_bytes()
+
+
+def test_a_capture_decodes_from_a_port(lord, data, tmp_path):
+    stem = data / "fronthaul" / "2layer_64qam_bfp9"
+    shutil.copy(f"{stem}.pcap", tmp_path / "in.pcap")
+    lord("run", *EAL, "--no-telemetry", "--vdev", "net_pcap0,rx_pcap=in.pcap", "--",
+         "--cell", f"{stem}.cell.json", "--idle-exit", 0.05, "--payloads", "out.bin")
     assert (tmp_path / "out.bin").read_bytes() == stem.with_suffix(".tb.bin").read_bytes()
 
 

@@ -3,6 +3,7 @@ import json
 import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import oran
@@ -112,6 +113,15 @@ def test_a_bad_cell_file_is_explained(lord, tmp_path, grants, words):
     (tmp_path / "bad.json").write_text(json.dumps(cell_of(*grants)))
     message = lord("gen", "--cell", "bad.json", "--snr", 9, "-o", "a.pcap", status=1).stderr
     assert "bad.json: " in message and words in message
+
+
+def test_version_1_of_the_cell_file_and_the_results_still_holds(lord, tmp_path):
+    stored = Path(__file__).resolve().parents[1] / "stored"
+    cell = json.loads((stored / "cell-v1.json").read_text())
+    [result] = oran.replay(lord, tmp_path, (stored / "fronthaul.pcap").read_bytes(), cell)[2]
+    for key, value in json.loads((stored / "results-v1.jsonl").read_text()).items():
+        assert type(result[key]) is type(value)
+        assert isinstance(value, (float, list)) or result[key] == value
 
 
 def tshark(folder, *arguments):
