@@ -1,7 +1,10 @@
 /* The loop of an lcore: runs its stages, and notices when it was descheduled. */
 #include "pipeline/state.h"
 
+#include <math.h>
 #include <rte_pause.h>
+#include <stdio.h>
+#include <stdlib.h>
 
 enum { GAP_US = 50, SPIN_US = 200, NAP_US = 50 };
 
@@ -48,10 +51,35 @@ void lcore_step_or_idle(struct lcore *lcore)
         rte_delay_us_sleep(NAP_US);
 }
 
+/* The second figure of schedstat: how long this thread has waited for a CPU. */
+static double waited_us(void)
+{
+    char line[128], *second = NULL;
+    FILE *file = fopen("/proc/thread-self/schedstat", "r");
+    if (!file)
+        return NAN;
+    if (fgets(line, sizeof line, file))
+        strtod(line, &second);
+    fclose(file);
+    return second ? 1e-3 * strtod(second, NULL) : NAN;
+}
+
+void lcore_begin(struct lcore *lcore)
+{
+    lcore->descheduled_us = -waited_us();
+}
+
+void lcore_end(struct lcore *lcore)
+{
+    lcore->descheduled_us += waited_us();
+}
+
 int lcore_run(void *argument)
 {
     struct lcore *lcore = argument;
+    lcore_begin(lcore);
     while (!atomic_load_explicit(&lcore->pipeline->finished, memory_order_acquire))
         lcore_step_or_idle(lcore);
+    lcore_end(lcore);
     return 0;
 }

@@ -171,6 +171,7 @@ struct pipeline *pipeline_start(const struct pipeline_config *config,
         destroy(pipeline);
         return NULL;
     }
+    lcore_begin(pipeline->lcores);
     pipeline->started = rte_get_tsc_cycles();
     for (unsigned index = 1; index < pipeline->lcore_count; index++)
         rte_eal_remote_launch(lcore_run, &pipeline->lcores[index], pipeline->lcores[index].id);
@@ -200,6 +201,7 @@ static void drain(struct pipeline *pipeline)
     while (!pipeline_is_drained(pipeline))
         lcore_step_or_idle(pipeline->lcores);
     pipeline->ended = rte_get_tsc_cycles();
+    lcore_end(pipeline->lcores);
     pipeline->finished = true;
     rte_eal_mp_wait_lcore();
 }

@@ -32,7 +32,7 @@ struct port_config {
 
 void pipeline_config_init(struct pipeline_config *config);
 
-/* EAL must be running. Each returns 0 or -1, and gives the totals, as docs/replay.md lists them,
+/* EAL must be running. Each returns 0 or -1, and gives the totals, as docs/commands.md lists them,
  * unless nothing was done; a run that fails midway keeps what came before. Ctrl-C ends the input.
  */
 int pipeline_replay(const struct pipeline_config *config, const struct front_end *front_end,

@@ -1,5 +1,6 @@
 /* The totals of a run, as JSON. */
 #include "pcap/interrupt.h"
+#include "pcap/json_file.h"
 #include "pipeline/names.h"
 #include "pipeline/state.h"
 
@@ -49,6 +50,7 @@ static json_t *describe_lcore(const struct pipeline *pipeline, const struct lcor
     if (lcore->roles.sink)
         json_object_set_new(json, "latency_us",
                             describe_histogram(pipeline, &pipeline->sink.totals.latency));
+    json_object_set_new(json, "descheduled_us", json_figure(round(lcore->descheduled_us)));
     json_object_set_new(json, "gaps_us", describe_histogram(pipeline, &lcore->gaps));
     return json;
 }

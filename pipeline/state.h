@@ -43,6 +43,7 @@ struct lcore {
 
     uint64_t idle_since; /* 0 while there is work */
     struct histogram gaps;
+    double descheduled_us; /* NaN if the kernel does not say */
 };
 
 struct schedule {
@@ -124,6 +125,9 @@ void pipeline_show_progress(struct pipeline *pipeline, double fraction);
 unsigned lcore_step(struct lcore *lcore);
 void lcore_step_or_idle(struct lcore *lcore);
 int lcore_run(void *argument);
+/* Around the run, on the lcore itself. */
+void lcore_begin(struct lcore *lcore);
+void lcore_end(struct lcore *lcore);
 
 /* submit.c */
 bool pipeline_is_drained(const struct pipeline *pipeline);

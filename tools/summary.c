@@ -57,7 +57,10 @@ static void print_times(FILE *stream, const char *title, const json_t *times)
 
 static void print_lcore(const json_t *lcore, FILE *stream)
 {
-    fprintf(stream, "lcore %.0f: %s\n", number(lcore, "lcore"), text(lcore, "roles"));
+    fprintf(stream, "lcore %.0f: %s", number(lcore, "lcore"), text(lcore, "roles"));
+    if (number(lcore, "descheduled_us") > 0)
+        fprintf(stream, " (descheduled for %.0f us in all)", number(lcore, "descheduled_us"));
+    fputc('\n', stream);
     print_times(stream, "queue wait", json_object_get(lcore, "wait_us"));
     print_times(stream, "prepare", json_object_get(lcore, "prepare_us"));
     print_times(stream, "detect", json_object_get(lcore, "detect_us"));

@@ -76,6 +76,15 @@ def test_the_decoder_takes_every_type_of_llr(lord, sent, llr):
     assert totals(lord, "c.pcap", "--llr", llr)["blocks_ok"] == 100
 
 
+def test_lcores_that_share_a_cpu_report_being_descheduled(lord, sent):
+    one_cpu = {min(os.sched_getaffinity(0))}
+    report = totals(lord, "c.pcap", "--cores", 2, "--speed", 0.1,
+                    preexec_fn=lambda: os.sched_setaffinity(0, one_cpu))
+    assert sum(lcore["gaps_us"]["count"] for lcore in report["lcores"]) > 0
+    for lcore in report["lcores"]:
+        assert lcore["descheduled_us"] is None or lcore["descheduled_us"] > 1000
+
+
 def test_the_summary_is_readable(lord, sent):
     text = lord("replay", "c.pcap", "--cores", 2).stdout
     for part in ("100 passed their CRC", "Losses      none", "Mbit/s", "lcore 1: detector"):

@@ -1,5 +1,6 @@
 /* A host that runs the stage on a service core, and finds its rings and pool by name.
  *   cc service.c $(pkg-config --cflags --libs lord-dpdk) && ./a.out -l 0-1 -s 2 --no-huge -m 128
+ * DPDK 25.11 deprecates -s 2 in favour of -S 1.
  */
 #include "packet.h"
 
