@@ -1,7 +1,12 @@
 # Each target is fuzz_NAME.c, with its seeds from NAME_seeds() in seeds.py.
 fuzz_targets = {
+  'capture': [pipeline_dep, link_dep],
   'cell': [nr, link_dep],
+  'npy': [io_dep],
   'oran': [nr],
+  'sigmf': [io_dep],
+  'stage': [pipeline_dep],
+  'wifi': [wifi],
 }
 
 fuzzers = []

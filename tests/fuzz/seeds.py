@@ -1,4 +1,6 @@
 """Writes a fuzz target's first inputs. Usage: seeds.py TARGET FOLDER"""
+import gzip
+import io
 import json
 import struct
 import sys
@@ -35,6 +37,46 @@ def cell_seeds():
                           separators=(",", ":"))
         yield text.encode()
     yield text.encode("utf-16")
+
+
+def capture_seeds():
+    stored = (Path(__file__).resolve().parents[1] / "stored" / "descriptors-v1.pcap").read_bytes()
+    return stored, gzip.compress(stored, mtime=0)
+
+
+def npy_seeds():
+    for index, kind in enumerate(["<c8", ">c16", "<f4", ">f8", "<i2", "u1"]):
+        file = io.BytesIO()
+        array = np.arange(12).reshape(2, 3, 2).astype(kind, order="CF"[index % 2])
+        np.lib.format.write_array(file, array, version=(1 + index % 3, 0))
+        yield file.getvalue()
+
+
+def sigmf_seeds():
+    for kind in "cf32_le", "ci16_be", "cu8":
+        yield json.dumps({
+            "global": {"core:datatype": kind, "core:version": "1.0.0", "core:sample_rate": 2e7,
+                       "core:num_channels": 2, "core:dataset": "air.bin", "core:trailing_bytes": 4},
+            "captures": [{"core:sample_start": 0, "core:frequency": 2.412e9, "core:header_bytes": 8,
+                          "core:datetime": "2020-01-02T03:04:05.678Z"}],
+            "annotations": []}).encode()
+
+
+def stage_seeds():
+    """Each step is a struct step of fuzz_stage.c."""
+    for deadline in 0, 9:
+        yield b"".join(bytes([kind, flags, packet, 0, deadline, 0, 5, 2, 2, 4, 0, 0, 0, 3, 2, 32])
+                       for packet in range(3) for kind, flags in [(1, 0), (2, 0), (2, packet % 2)])
+
+
+def wifi_seeds():
+    """A legacy frame, then HT frames with each code, each before an A-MPDU."""
+    delimiter, state = 9 << 4, 0xFF
+    for bit in range(16):
+        state = state >> 1 ^ (0xE0 if (state ^ delimiter >> bit) & 1 else 0)
+    aggregate = 2 * (struct.pack("<HBB", delimiter, state ^ 0xFF, 0x4E) + bytes(12))
+    for bits in 0xB | 20 << 5, 15 | 90 << 8 | 1 << 27, 0x83 | 200 << 8 | 1 << 30:
+        yield struct.pack("<Q", bits) + aggregate
 
 
 def main(target, folder):
