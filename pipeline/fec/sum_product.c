@@ -4,6 +4,9 @@
 #include <math.h>
 #include <string.h>
 
+/* Past this, phi nears the end of float's range, and the least input is as good an answer. */
+static const float LARGE = 50;
+
 /* Gallager's -ln tanh(x / 2), which is its own inverse. The bounds map onto each other. */
 static float phi(float magnitude)
 {
@@ -24,19 +27,25 @@ static void update_check(const struct ldpc_code *code, unsigned row, unsigned ch
 {
     unsigned first = code->row_start[row], weight = code->row_start[row + 1] - first;
     float term[LDPC_MAX_ROW_WEIGHT], before[LDPC_MAX_ROW_WEIGHT], sum = 0;
+    float size[LDPC_MAX_ROW_WEIGHT], least = INFINITY, second = INFINITY;
     bool negative[LDPC_MAX_ROW_WEIGHT], odd = false;
     for (unsigned i = 0; i < weight; i++) {
         float incoming = beliefs[bit_of(code, first + i, check)] - messages[i];
         negative[i] = incoming < 0;
         odd ^= negative[i];
         before[i] = sum;
-        term[i] = phi(fabsf(incoming));
+        size[i] = fabsf(incoming);
+        second = size[i] < least ? least : size[i] < second ? size[i] : second;
+        least = size[i] < least ? size[i] : least;
+        term[i] = phi(size[i]);
         sum += term[i];
     }
     /* Sums from both ends, since subtracting a large term would lose the small ones. */
     float after = 0;
     for (unsigned i = weight; i-- > 0; after += term[i]) {
-        messages[i] = (odd ^ negative[i] ? -1.0F : 1.0F) * phi(before[i] + after);
+        float bound = size[i] == least ? second : least;
+        messages[i] =
+            (odd ^ negative[i] ? -1.0F : 1.0F) * (bound > LARGE ? bound : phi(before[i] + after));
         next[bit_of(code, first + i, check)] += messages[i];
     }
 }

@@ -139,6 +139,12 @@ START_TEST(sum_product_corrects_each_of_the_twelve_codes)
     struct ldpc_result result = sum_product_decode(&code, llrs, 12, bits);
     ck_assert(result.satisfied && result.iterations > 0);
     ck_assert_mem_eq(bits, codeword, ldpc_information_bits(&code));
+
+    /* Messages have no ceiling, so they overrule a wrong LLR of any size. */
+    for (unsigned i = 0; i < ldpc_codeword_bits(&code); i++)
+        llrs[i] = (codeword[i] ^ (i == 500)) ? -5000 : 5000;
+    ck_assert(sum_product_decode(&code, llrs, 12, bits).satisfied);
+    ck_assert_mem_eq(bits, codeword, ldpc_information_bits(&code));
 }
 END_TEST
 
