@@ -29,10 +29,12 @@ def test_measured_channels(lord, data, tmp_path, name, layers, snr_db):
     ("--layers 8 --antennas 12 --mod 1024qam --bandwidth 40 --length 9000", "f32"),
     ("--mod 256qam,bpsk,8psk --rate 3/4 --code ldpc --fading E:los --detector lord-full", "i8"),
     ("--mcs 31 --bandwidth 40 --fading F --estimate --mtu 300", "i16"),
-    ("--golden --mod 16qam --antennas 3 --interferer 0 --tx-evm -35 --fading C --length 5", "hard")])
+    ("--golden --mod 16qam --antennas 3 --interferer 0 --tx-evm -35 --fading C --length 5",
+     "hard")])
 def test_other_links(lord, tmp_path, link, llr):
     link, _, detector = link.partition("--detector ")
-    lord("gen", *link.split(), "--snr", 50, "--packets", 3, "-o", "capture.pcap", "--payloads", "sent")
+    lord("gen", *link.split(), "--snr", 50, "--packets", 3, "-o", "capture.pcap",
+         "--payloads", "sent")
     assert replay(lord, tmp_path, "--llr", llr, "--detector", detector or "lord") == (
         3, (tmp_path / "sent").read_bytes())
 

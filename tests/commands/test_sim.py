@@ -131,7 +131,8 @@ def errors(lord, options):
 
 def test_receivers_rank_as_they_should(lord):
     linear, cancelling, capped, full, optimal, hard = errors(
-        lord, "--mod 16qam --rate 3/4 --snr 18 --detector mmse,mmse-sic,lord:1,lord-full,map,sphere")
+        lord, "--mod 16qam --rate 3/4 --snr 18 "
+        "--detector mmse,mmse-sic,lord:1,lord-full,map,sphere")
     assert cancelling < 0.8 * linear and full < 0.8 * linear and hard > 1.5 * full
     assert abs(capped - linear) <= 2 and abs(optimal - full) <= 6
 
@@ -143,7 +144,8 @@ def test_decoders_and_llr_types_agree(lord):
     for other in ("--llr i16", "--llr i8 --isa scalar"):
         assert abs(errors(lord, link + other)[0] - viterbi) <= 4
     exact, = errors(lord, link + "--code ldpc --decoder sum-product")
-    assert exact < 0.8 * viterbi and abs(errors(lord, link + "--code ldpc --llr i8")[0] - exact) < 15
+    assert exact < 0.8 * viterbi
+    assert abs(errors(lord, link + "--code ldpc --llr i8")[0] - exact) < 15
 
 
 def test_what_the_detector_is_told_matters(lord):
@@ -159,7 +161,8 @@ def test_what_the_detector_is_told_matters(lord):
     ("--mod qpsk,qpsk --layers 3", 2, "3 layers"), ("--decoder sova --code ldpc", 2, "--decoder"),
     ("--detector mmse-sic --code ldpc", 2, "--code cc"), ("--layers 4 --detector map", 1, "18"),
     ("--golden --layers 3", 1, "two layers"), ("--fading G", 1, "A to F"),
-    ("--fading flat.npy", 1, "[packet, tone, antenna, layer]"), ("--resume flat.npy", 1, "flat.npy"),
+    ("--fading flat.npy", 1, "[packet, tone, antenna, layer]"),
+    ("--resume flat.npy", 1, "flat.npy"),
     ("--fading small.npy", 1, "fewer antennas"), ("--csv /dev/full", 1, "/dev/full")])
 def test_refusals(lord, tmp_path, options, status, words):
     np.save(tmp_path / "flat.npy", np.ones(5, np.complex64))

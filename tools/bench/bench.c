@@ -21,6 +21,9 @@
     X(sizing) \
     X(ldpc) \
     X(slot) \
+    X(viterbi) \
+    X(sim) \
+    X(wifi) \
     /* end */
 /* clang-format on */
 

@@ -8,5 +8,6 @@ command_sources += files(
   'stage.c',
   'nr.c',
   'timing.c',
+  'wifi.c',
 )
 command_dependencies += link_dep

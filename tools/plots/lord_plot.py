@@ -13,7 +13,7 @@ import matplotlib.ticker
 COLOURS = {"lord": "#0072b2", "lord-full": "#0072b2", "lord-paper": "#cc79a7", "mmse": "#d55e00",
            "mmse-sic": "#e69f00", "zf": "#999999", "ml": "#000000", "map": "#000000",
            "sphere": "#009e73"}
-SPARE_COLOURS = ["#56b4e9", "#009e73", "#882255", "#44aa99", "#332288", "#999933"]
+SPARE_COLOURS = ["#882255", "#56b4e9", "#999933", "#332288", "#44aa99", "#aa4499"]
 MARKERS = "osD^vP*X"
 
 
