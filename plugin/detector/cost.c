@@ -18,14 +18,10 @@ static float pass_cost(const struct lord_prepared *prepared, uint32_t width)
 
 uint32_t lord_prepared_effort(const struct lord_prepared *prepared)
 {
-    uint32_t effort = LORD_EFFORT_MMSE;
-    for (uint32_t width = 1; width <= MAX_LEVELS; width++) {
-        if (prepared->second_looks_of_width[width])
+    for (uint32_t width = 1; width <= prepared->widest; width++)
+        if (prepared->further_looks_of_width[width])
             return LORD_EFFORT_FULL;
-        if (prepared->passes_of_width[width])
-            effort = width;
-    }
-    return effort;
+    return prepared->widest ? prepared->widest : LORD_EFFORT_MMSE;
 }
 
 float lord_prepared_cost(const struct lord_prepared *prepared, uint32_t effort)
@@ -34,10 +30,10 @@ float lord_prepared_cost(const struct lord_prepared *prepared, uint32_t effort)
     const uint32_t cap = prepared_cap(prepared, effort);
     const uint32_t vectors = (prepared->tones + kernel->lanes - 1) / kernel->lanes;
     float cost = (float)vectors * linear_cost(prepared);
-    for (uint32_t width = 1; width <= MAX_LEVELS && cap > LORD_EFFORT_MMSE; width++) {
+    for (uint32_t width = 1; width <= prepared->widest && cap > LORD_EFFORT_MMSE; width++) {
         uint32_t passes = prepared->passes_of_width[width];
         if (cap == LORD_EFFORT_FULL)
-            passes += prepared->second_looks_of_width[width];
+            passes += prepared->further_looks_of_width[width];
         if (passes)
             cost += (float)passes * pass_cost(prepared, width < cap ? width : cap);
     }

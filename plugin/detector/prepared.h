@@ -56,7 +56,8 @@ struct lord_prepared {
     struct layer_shape shape[LORD_MAX_LAYERS];
     /* How many passes, over all layers and vectors of tones, have each width of window. */
     uint32_t passes_of_width[MAX_LEVELS + 1];
-    uint32_t second_looks_of_width[MAX_LEVELS + 1]; /* Taken at LORD_EFFORT_FULL only. */
+    uint32_t further_looks_of_width[MAX_LEVELS + 1]; /* Taken at LORD_EFFORT_FULL only. */
+    uint32_t widest;
     float mean_sinr[LORD_MAX_LAYERS];
     size_t block_size;
     _Alignas(PREPARED_ALIGNMENT) char blocks[]; /* One for each vector of tones. */

@@ -31,15 +31,20 @@
 /* A metric that loses to every real one, and that sums and weights cannot overflow. */
 #define NEVER 1e27F
 
-/* Where the first step's weight is below this, its nearest point is often not the best one, and
- * the pass runs again with the next nearest. */
-#define SECOND_LOOK_WEIGHT 8.0F
+enum { MAX_FURTHER_LOOKS = 2 };
+
+/* Where the first step has little weight, its nearest point is often not the best one. The pass
+ * then runs again with the next nearest, and perhaps once more. Looks count from 0. */
+INLINE vmask looks_again(vfloat weight, unsigned look)
+{
+    return less(weight, splat(look ? 6 : 8));
+}
 
 struct block_head {
     vfloat usable;                  /* 0 where the channel is not finite, else 1. */
     uint8_t width[LORD_MAX_LAYERS]; /* The widest window of any lane. */
     uint8_t narrowest[LORD_MAX_LAYERS];
-    bool second_look[LORD_MAX_LAYERS]; /* Whether any lane takes one. */
+    uint8_t further_looks[LORD_MAX_LAYERS]; /* The most that any lane takes. */
 };
 
 /* A layer alone, the others taken as Gaussian: its metric is weight |x - unbias m|^2. */

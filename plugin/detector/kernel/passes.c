@@ -147,9 +147,9 @@ INLINE void factor_pass(unsigned layers, const struct lord_prepared *prepared,
         if (position + 1 < layers)
             weakest = minimum(weakest, weight);
     }
-    /* Slicing misses with a probability of about exp(-weight / 4), and less with a second look. */
-    vfloat miss =
-        choose(less(terms->pass->unit, splat(SECOND_LOOK_WEIGHT)), splat(2.0F), splat(0.5F));
+    /* Slicing misses with a probability of about exp(-weight / 4), and less with each look. */
+    vfloat miss = choose(looks_again(terms->pass->unit, 0), splat(2), splat(0.5F));
+    miss = choose(looks_again(terms->pass->unit, 1), splat(3), miss);
     miss = add_product(miss, weakest, splat(0.25F));
     terms->pass->outside = outside;
     terms->pass->inside =
@@ -175,14 +175,16 @@ INLINE void choose_window(unsigned layers, struct lord_prepared *prepared,
                           : splat(levels);
 
     const unsigned widest = (unsigned)across_lanes(maximum, pass->width);
-    const bool second_look = reduced && layers > 2 &&
-                             mask_bits(less(pass->unit, splat(SECOND_LOOK_WEIGHT))) &
-                                 mask_bits(less(splat(0), pass->width));
+    const unsigned searched = reduced && layers > 2 ? mask_bits(less(splat(0), pass->width)) : 0;
+    unsigned further = 0;
+    while (further < MAX_FURTHER_LOOKS && searched & mask_bits(looks_again(pass->unit, further)))
+        further++;
     block->head->width[root] = (uint8_t)widest;
     block->head->narrowest[root] = (uint8_t)across_lanes(minimum, pass->width);
-    block->head->second_look[root] = second_look;
+    block->head->further_looks[root] = (uint8_t)further;
     prepared->passes_of_width[widest]++;
-    prepared->second_looks_of_width[widest] += second_look;
+    prepared->further_looks_of_width[widest] += further;
+    prepared->widest = widest > prepared->widest ? widest : prepared->widest;
 }
 
 INLINE void prepare_each_pass(unsigned layers, struct lord_prepared *prepared,

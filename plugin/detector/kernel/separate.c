@@ -18,8 +18,8 @@ INLINE void search_window(unsigned layers, const struct frame *frame, const stru
         UNROLL
         for (unsigned line = 0; line < frame->lines[1]; line++) {
             struct column *column = &columns[line];
-            vfloat metric = feed_back(layers, &frame->terms, start, column->offset, column->own,
-                                      false, decided);
+            vfloat metric =
+                feed_back(layers, &frame->terms, start, column->offset, column->own, 0, decided);
             least = minimum(least, metric);
             column->best = minimum(column->best, metric + own);
         }

@@ -45,7 +45,7 @@ INLINE vint label_word(unsigned layers, const struct pass_terms *terms, unsigned
 
 /* Returns the best metric of a row, and leaves its points in winner; the root's Q is an offset. */
 INLINE vfloat search_row(unsigned layers, const struct frame *frame, const vcomplex start[],
-                         vfloat own, bool second_look, struct column columns[], vcomplex winner[])
+                         vfloat own, unsigned look, struct column columns[], vcomplex winner[])
 {
     vfloat best = splat(NEVER);
     UNROLL
@@ -53,8 +53,8 @@ INLINE vfloat search_row(unsigned layers, const struct frame *frame, const vcomp
         winner[position] = complex_real(splat(0));
     for (struct column *column = columns; column < columns + frame->lines[1]; column++) {
         vcomplex decided[LORD_MAX_LAYERS];
-        vfloat metric = feed_back(layers, &frame->terms, start, column->offset, column->own,
-                                  second_look, decided);
+        vfloat metric =
+            feed_back(layers, &frame->terms, start, column->offset, column->own, look, decided);
         vmask better = less(metric, best);
         best = minimum(best, metric);
         winner[0].im = choose(better, column->offset, winner[0].im);
@@ -67,7 +67,7 @@ INLINE vfloat search_row(unsigned layers, const struct frame *frame, const vcomp
 }
 
 INLINE void search_rows(unsigned layers, const struct frame *frame, const struct window *window,
-                        vfloat floor, bool second_look, struct column columns[],
+                        vfloat floor, unsigned look, struct column columns[],
                         struct standing *standing, struct losers *losers)
 {
     const vfloat nearest_column =
@@ -79,7 +79,7 @@ INLINE void search_rows(unsigned layers, const struct frame *frame, const struct
         vcomplex winner[LORD_MAX_LAYERS];
         start_row(layers, window, &frame->terms, offset, start);
         vfloat own = line_metric(frame, &window->axis[0], row, offset);
-        vfloat best = search_row(layers, frame, start, own, second_look, columns, winner);
+        vfloat best = search_row(layers, frame, start, own, look, columns, winner);
         index[1] = round_to_int(nearest_column + winner[0].im);
 
         vfloat metric = add_product(floor, best, frame->terms.pass->unit);
@@ -144,13 +144,16 @@ INLINE void rank_columns(unsigned bits, struct standing *standing, const struct 
 
 /* A floor of NEVER keeps a lane out of the standing. */
 INLINE void run_pass(unsigned layers, const struct layer_shape shape[], const struct frame *frame,
-                     const struct window *window, vfloat floor, bool second_look,
+                     const struct window *window, vfloat floor, unsigned look,
                      struct standing *standing)
 {
     struct column columns[MAX_LEVELS];
     struct losers losers;
     start_columns(columns, frame->lines[1], frame, window);
-    search_rows(layers, frame, window, floor, second_look, columns, standing, &losers);
+    if (look)
+        search_rows(layers, frame, window, floor, look, columns, standing, &losers);
+    else /* Nearly every pass: a body without the test. */
+        search_rows(layers, frame, window, floor, 0, columns, standing, &losers);
     UNROLL
     for (unsigned layer = 0; layer < layers; layer++)
         SPECIALISE_BITS(shape[layer].axis_bits, rank_losers, standing, layer, &losers,
@@ -214,12 +217,13 @@ INLINE void search_symbol(unsigned layers, struct batch *batch, const struct fra
     for (unsigned root = 0; root < layers; root++) {
         const struct frame *frame = &frames[root];
         const vfloat unit = frame->terms.pass->unit;
-        const bool again = batch->block.head->second_look[root] && batch->cap == LORD_EFFORT_FULL;
+        const unsigned further =
+            batch->cap == LORD_EFFORT_FULL ? batch->block.head->further_looks[root] : 0;
         vfloat floor = choose(less(splat(0), frame->width),
                               add_product(constant[root], windows[root].floor, unit), splat(NEVER));
-        for (unsigned look = 0; frame->lines[0] && look <= again; look++) {
+        for (unsigned look = 0; frame->lines[0] && look <= further; look++) {
             run_pass(layers, shape, frame, &windows[root], floor, look, &standing);
-            floor = choose(less(unit, splat(SECOND_LOOK_WEIGHT)), floor, splat(NEVER));
+            floor = choose(looks_again(unit, look), floor, splat(NEVER));
         }
     }
 

@@ -145,20 +145,21 @@ INLINE vfloat neighbour(vfloat value, vfloat nearest, vfloat top)
     return clamp(choose(less(top, magnitude(nearest + step)), nearest - step, nearest + step), top);
 }
 
-/* The point next nearest to a value. */
-INLINE vcomplex runner_up(vcomplex value, vcomplex nearest, const struct step *step)
+/* The two neighbours of the nearest point: look 1 takes the closer, and look 2 the other. */
+INLINE vcomplex runner_up(vcomplex value, vcomplex nearest, const struct step *step, unsigned look)
 {
     vcomplex across = {neighbour(value.re, nearest.re, step->top[0]), nearest.im};
     vcomplex along = {nearest.re, neighbour(value.im, nearest.im, step->top[1])};
     vfloat along_distance =
         choose(less(splat(0), step->half), norm(complex_subtract(value, along)), splat(NEVER));
-    return complex_choose(less(norm(complex_subtract(value, across)), along_distance), across,
-                          along);
+    vmask across_is_closer = less(norm(complex_subtract(value, across)), along_distance);
+    return look == 1 ? complex_choose(across_is_closer, across, along)
+                     : complex_choose(across_is_closer, along, across);
 }
 
 /* Decision feedback for one point of the root: slices each layer in turn, and adds its term. */
 INLINE vfloat feed_back(unsigned layers, const struct pass_terms *terms, const vcomplex row[],
-                        vfloat column_offset, vfloat metric, bool second_look, vcomplex decided[])
+                        vfloat column_offset, vfloat metric, unsigned look, vcomplex decided[])
 {
     UNROLL
     for (unsigned position = 1; position < layers; position++) {
@@ -171,8 +172,8 @@ INLINE vfloat feed_back(unsigned layers, const struct pass_terms *terms, const v
             seen = complex_add_product(seen, coupling[earlier], decided[earlier]);
         vcomplex point = {slice(seen.re, step->top[0], splat(0.5F)),
                           slice(seen.im, step->top[1], step->half)};
-        if (position == 1 && second_look)
-            point = runner_up(seen, point, step);
+        if (position == 1 && look)
+            point = runner_up(seen, point, step, look);
         decided[position] = point;
         if (position == 1) {
             metric = add_norm(metric, complex_subtract(seen, point));
