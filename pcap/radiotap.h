@@ -22,6 +22,6 @@ struct radiotap {
 };
 
 /* Returns the header's size. */
-size_t radiotap_write(const struct radiotap *fields, uint8_t header[RADIOTAP_MOST_BYTES]);
+size_t radiotap_write(const struct radiotap *fields, uint8_t bytes[RADIOTAP_MOST_BYTES]);
 
 #endif

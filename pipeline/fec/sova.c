@@ -14,7 +14,7 @@ static const float CERTAIN = 1e30F;
 static unsigned follow(unsigned *position, unsigned phase, bool taken)
 {
     unsigned outputs = TRELLIS_OUTPUTS(*position, phase) ^ (taken ? 3 : 0);
-    *position ^= (unsigned)taken << phase;
+    *position ^= taken ? 1U << phase : 0;
     return outputs;
 }
 
