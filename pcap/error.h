@@ -2,7 +2,7 @@
 #ifndef PCAP_ERROR_H
 #define PCAP_ERROR_H
 
-#define PRINTF_LIKE(format_index) __attribute__((format(printf, format_index, format_index + 1)))
+#define PRINTF_LIKE(format_index) __attribute__((format(printf, format_index, (format_index) + 1)))
 
 struct error {
     char message[1024];

@@ -11,6 +11,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 /* Pages that are never touched cost nothing. */
 enum { DEFAULT_MOST_LCORES = 8, BASE_MEBIBYTES = 96, LCORE_MEBIBYTES = 16, MOST_ARGUMENTS = 256 };
@@ -20,6 +21,21 @@ static void stop(void)
     rte_eal_cleanup();
 }
 
+/* EAL prints its usage on standard output, which may be meant for JSON or payloads. */
+static int init_quietly(int count, char **line)
+{
+    fflush(stdout);
+    int saved = dup(STDOUT_FILENO);
+    if (saved < 0)
+        return rte_eal_init(count, line);
+    dup2(STDERR_FILENO, STDOUT_FILENO);
+    int taken = rte_eal_init(count, line);
+    fflush(stdout);
+    dup2(saved, STDOUT_FILENO);
+    close(saved);
+    return taken;
+}
+
 static int start(int count, char **arguments, struct error *error)
 {
     static char *line[MOST_ARGUMENTS + 2] = {"lord"};
@@ -27,7 +43,7 @@ static int start(int count, char **arguments, struct error *error)
         return error_set(error, "more than %d EAL options", MOST_ARGUMENTS);
     memcpy(line + 1, arguments, count * sizeof *line);
     rte_openlog_stream(stderr);
-    int taken = rte_eal_init(count + 1, line);
+    int taken = init_quietly(count + 1, line);
     if (taken < 0)
         return error_set(error,
                          "EAL did not start: %s. Without huge pages or root, its options "

@@ -85,6 +85,11 @@ def test_lcores_that_share_a_cpu_report_being_descheduled(lord, sent):
         assert lcore["descheduled_us"] is None or lcore["descheduled_us"] > 1000
 
 
+def test_a_bad_eal_option_leaves_standard_output_alone(lord, sent):
+    result = lord("replay", "--no-such-option", "--", "c.pcap", "--json", status=1)
+    assert result.stdout == "" and "EAL did not start" in result.stderr
+
+
 def test_the_summary_is_readable(lord, sent):
     text = lord("replay", "c.pcap", "--cores", 2).stdout
     for part in ("100 passed their CRC", "Losses      none", "Mbit/s", "lcore 1: detector"):
