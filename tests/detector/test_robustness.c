@@ -283,6 +283,17 @@ START_TEST(the_reduced_search_is_within_a_third_of_a_decibel_of_ml)
 }
 END_TEST
 
+START_TEST(the_reduced_search_is_no_worse_than_mmse_where_max_log_is)
+{
+    const int *modulations = MODULATIONS(10, 10, 10, 10);
+    double mmse = information_lost(LORD_ALGORITHM_MMSE, LORD_EFFORT_FULL, 16, modulations, 20);
+    ck_assert_double_gt(
+        information_lost(LORD_ALGORITHM_FULL, LORD_EFFORT_FULL, 16, modulations, 20), mmse);
+    ck_assert_double_le(
+        information_lost(LORD_ALGORITHM_LORD, LORD_EFFORT_FULL, 16, modulations, 20), mmse);
+}
+END_TEST
+
 START_TEST(every_effort_beats_the_one_below)
 {
     static const struct {
@@ -315,5 +326,6 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, avx2_and_avx512_agree_to_the_bit, 0, cases);
     tcase_add_loop_test(tests, the_least_effort_is_mmse, 0, LORD_ALGORITHM_FULL + 1);
     tcase_add_loop_test(tests, the_reduced_search_is_within_a_third_of_a_decibel_of_ml, 0, 5);
+    tcase_add_test(tests, the_reduced_search_is_no_worse_than_mmse_where_max_log_is);
     tcase_add_loop_test(tests, every_effort_beats_the_one_below, 0, 3);
 }

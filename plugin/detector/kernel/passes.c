@@ -9,6 +9,11 @@
 /* Above this weight a layer's MMSE LLRs are too sure for a search to help a decoder. */
 #define CLEAN_WEIGHT 20.0F
 
+/* Where no step has this weight, the other layers' points blur together. They are then as good as
+ * Gaussian, and MMSE, which assumes so, does as well as max-log or better. */
+#define SEPARATE_BLUR_WEIGHT 4.0F
+#define SHARED_BLUR_WEIGHT 6.0F
+
 /* A layer on its way through one pass: what the layers before it leave of its error. */
 struct pending {
     vcomplex error[LORD_MAX_LAYERS];
@@ -110,9 +115,10 @@ INLINE vfloat write_step(unsigned layers, const struct lord_prepared *prepared,
     return weight;
 }
 
-INLINE void factor_pass(unsigned layers, const struct lord_prepared *prepared,
-                        const struct pass_terms *terms, const struct error_root *error,
-                        unsigned root)
+/* Returns the greatest weight of any step. */
+INLINE vfloat factor_pass(unsigned layers, const struct lord_prepared *prepared,
+                          const struct pass_terms *terms, const struct error_root *error,
+                          unsigned root)
 {
     /* The paper's order: the root, then the others from the last to the first. */
     struct pending pending[LORD_MAX_LAYERS];
@@ -130,6 +136,7 @@ INLINE void factor_pass(unsigned layers, const struct lord_prepared *prepared,
      * The floor of 1 / e is for layers so weak that any guess fits. */
     vfloat outside = splat(0.5F);
     vfloat weakest = splat(NEVER);
+    vfloat strongest = splat(0);
     UNROLL
     for (unsigned position = 0; position < layers; position++) {
         if (position && prepared->algorithm != LORD_ALGORITHM_PAPER)
@@ -143,6 +150,7 @@ INLINE void factor_pass(unsigned layers, const struct lord_prepared *prepared,
         vfloat weight =
             write_step(layers, prepared, terms, position, &pending[position], precision);
         outside += rough_logarithm(add_product(splat(0.37F), weight, splat(1.0F / 6)));
+        strongest = maximum(strongest, weight);
         /* Slicing the last layer cannot miss. */
         if (position + 1 < layers)
             weakest = minimum(weakest, weight);
@@ -154,6 +162,7 @@ INLINE void factor_pass(unsigned layers, const struct lord_prepared *prepared,
     terms->pass->outside = outside;
     terms->pass->inside =
         prepared->algorithm == LORD_ALGORITHM_LORD ? outside + miss : splat(NEVER);
+    return strongest;
 }
 
 /* The window depends on the channel alone, so the cost is known before any symbol arrives. */
@@ -167,11 +176,12 @@ INLINE vfloat window_width(unsigned layers, vfloat weight, float levels)
 }
 
 INLINE void choose_window(unsigned layers, struct lord_prepared *prepared,
-                          const struct block *block, struct pass *pass, unsigned root, vfloat heard)
+                          const struct block *block, struct pass *pass, unsigned root,
+                          vfloat worthwhile)
 {
     const float levels = (float)(1U << prepared->shape[root].axis_bits);
     const bool reduced = prepared->algorithm == LORD_ALGORITHM_LORD;
-    pass->width = reduced ? window_width(layers, block->marginal[root].weight, levels) * heard
+    pass->width = reduced ? window_width(layers, block->marginal[root].weight, levels) * worthwhile
                           : splat(levels);
 
     const unsigned widest = (unsigned)across_lanes(maximum, pass->width);
@@ -194,10 +204,12 @@ INLINE void prepare_each_pass(unsigned layers, struct lord_prepared *prepared,
     for (unsigned root = 0; root < layers; root++) {
         const struct pass_terms terms = pass_at(block, layers, root);
         struct pass *pass = terms.pass;
-        factor_pass(layers, prepared, &terms, error, root);
+        vfloat strongest = factor_pass(layers, prepared, &terms, error, root);
+        vmask blurred =
+            less(strongest, splat(layers == 2 ? SEPARATE_BLUR_WEIGHT : SHARED_BLUR_WEIGHT));
         pass->root = block->marginal[root].weight / pass->unit;
         pass->curvature = subtract_product(pass->root, pass->shrink, norm(terms.coupling[0]));
-        choose_window(layers, prepared, block, pass, root, heard[root]);
+        choose_window(layers, prepared, block, pass, root, choose(blurred, splat(0), heard[root]));
     }
 }
 
