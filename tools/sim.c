@@ -27,7 +27,7 @@ struct session {
 static int parse_snrs(const struct option_spec *option, const char *text, struct error *error)
 {
     struct simulation *simulation = option->target;
-    double values[3];
+    double values[3] = {0};
     unsigned count = 0;
     char *end;
     for (const char *next = text;; next = end + 1) {
@@ -48,8 +48,7 @@ static int parse_snrs(const struct option_spec *option, const char *text, struct
         return error_set(error, "has more than the limit of %d points", LIMIT_SIM_POINTS);
     simulation->snr_count = (unsigned)steps + 1;
     for (unsigned index = 0; index < simulation->snr_count; index++)
-        simulation->snr_db[index] =
-            round(1e9 * (values[0] + (index ? index * values[1] : 0))) / 1e9;
+        simulation->snr_db[index] = round(1e9 * (values[0] + index * values[1])) / 1e9;
     return 0;
 }
 

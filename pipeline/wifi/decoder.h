@@ -11,7 +11,7 @@
 int wifi_add_block(struct job *job, const struct wifi_coding *coding, bool aggregated,
                    struct error *error);
 /* For WIRE_WIFI_CONVOLUTIONAL and WIRE_WIFI_LDPC. */
-int wifi_add_coded_block(struct job *job, const struct wire_coding *coding, struct error *error);
+int wifi_add_coded_block(struct job *job, const struct wire_coding *wire, struct error *error);
 
 struct wire_coding wifi_wire_coding(const struct wifi_coding *coding);
 

@@ -144,7 +144,7 @@ bool ppdu_synchronise(struct ppdu *ppdu, const struct short_training *found)
 
     /* That gives the timing modulo a period. The true one has two like periods after it. */
     int64_t latest =
-        probe + period / 4 + (lroundf(echo.delay * (float)scale) + 3 * period / 4) % period;
+        probe + period / 4 + ((lroundf(echo.delay * (float)scale) + 3 * period / 4) & (period - 1));
     double complex best = 0;
     for (int64_t start = latest - 2 * period; start <= latest; start += period) {
         double complex likeness = correlate_periods(ppdu, start - LEGACY_ADVANCE * scale);

@@ -98,7 +98,7 @@ static void update_drift(struct tracker *tracker, unsigned symbol, const float *
     struct ppdu *ppdu = tracker->ppdu;
     const struct pilot_record *record = &ppdu->pilots[symbol];
     const int16_t *index = tracker->tones->index + tracker->tones->data;
-    float complex levelled[WIFI_MAX_PILOTS], moment = 0;
+    float complex levelled[WIFI_MAX_PILOTS] = {0}, moment = 0;
     level_pilots(tracker, symbol, levelled);
     float middle = 0, leverage = 0;
     for (unsigned pilot = 0; pilot < tracker->tones->pilots; pilot++)
@@ -141,7 +141,7 @@ static void take_symbol(struct tracker *tracker, unsigned symbol, float complex 
     for (unsigned antenna = 0; antenna < ppdu->antennas; antenna++)
         for (unsigned tone = 0; tone < tracker->tones->data; tone++)
             *received++ = bins[antenna][tracker->bin[tone]];
-    float snrs[WIFI_MAX_PILOTS];
+    float snrs[WIFI_MAX_PILOTS] = {0};
     measure_pilots(tracker, symbol, bins, snrs);
     update_drift(tracker, symbol, snrs);
 }

@@ -49,7 +49,7 @@ const char *fading_parse(const char *name, struct fading_model *model);
 
 /* @return NULL, or why there is no such channel. */
 const char *fading_create(const struct fading_model *model, const struct fading_shape *shape,
-                          struct fading **fading);
+                          struct fading **result);
 void fading_destroy(struct fading *fading);
 
 /* Writes response[tone][antenna][layer]. Measured channels are taken in turn by `packet`: their

@@ -216,14 +216,13 @@ static void tell_noise(struct wifi_source *source)
         const float complex *gain = source->interferer + tone * antennas;
         for (unsigned antenna = 0; antenna < antennas; antenna++)
             energy += complex_power(gain[antenna]);
-        for (unsigned row = 0; entry && row < link->antennas; row++) {
-            for (unsigned column = 0; column < link->antennas; column++) {
-                float complex value =
-                    complex_times_conjugate(gain[row % antennas], gain[column % antennas]);
-                if (row == column)
-                    value = crealf(value) + source->noise_variance;
-                *entry++ = row / antennas == column / antennas ? growth * value : 0;
-            }
+        /* The two uses of a Golden codeword hear independent interference. */
+        for (unsigned row = 0; entry && row < link->antennas; row++, entry += link->antennas) {
+            unsigned first = row < antennas ? 0 : antennas;
+            for (unsigned column = 0; column < antennas; column++)
+                entry[first + column] =
+                    growth * complex_times_conjugate(gain[row - first], gain[column]);
+            entry[row] = crealf(entry[row]) + growth * source->noise_variance;
         }
     }
     source->noise_variance =
