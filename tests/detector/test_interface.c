@@ -216,8 +216,8 @@ START_TEST(the_cost_rises_with_the_effort_until_the_search_is_whole)
     scene_detect(scene, capped);
     ck_assert_mem_eq(capped, wanted, sizeof(wanted));
 
-    scene->channel.noise_variance *= 10;
-    ck_assert_float_gt(lord_prepared_cost(prepare(scene), LORD_EFFORT_FULL), cost);
+    scene->channel.noise_variance /= 10;
+    ck_assert_float_lt(lord_prepared_cost(prepare(scene), LORD_EFFORT_FULL), cost);
 }
 END_TEST
 
