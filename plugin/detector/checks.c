@@ -174,9 +174,11 @@ struct fault lord_read_burst(struct lord_burst *copy, const struct lord_prepared
         return invalid("the effort must be 1 to 32");
     if (!copy->llrs)
         return invalid("the LLR buffer is NULL");
-    ptrdiff_t bytes = (ptrdiff_t)(llr_size(prepared->llr_type) * prepared->bits * prepared->tones);
+    ptrdiff_t bytes = (ptrdiff_t)prepared->tone_bytes * prepared->tones;
+    if (!copy->llr_symbol_stride)
+        copy->llr_symbol_stride = bytes;
     ptrdiff_t stride = copy->llr_symbol_stride;
-    if (copy->symbols > 1 && stride && stride < bytes && stride > -bytes)
+    if (copy->symbols > 1 && stride < bytes && stride > -bytes)
         return invalid("the LLR symbol stride is shorter than a symbol's LLRs");
     return check_planes(copy->received, prepared->antennas, copy->sample_type);
 }

@@ -151,6 +151,7 @@ static void describe(struct lord_prepared *head, const struct lord_detector *det
         head->shape[layer] = shape_of(channel->modulation[layer], channel->labels, head->bits);
         head->bits += channel->modulation[layer];
     }
+    head->tone_bytes = head->bits * (uint32_t)llr_size(head->llr_type);
     head->method = choose_method(head);
 
     float clip = options->llr_clip;

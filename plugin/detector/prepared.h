@@ -52,7 +52,7 @@ struct lord_prepared {
     float scale; /* Of the output, with its sign. */
     float limit; /* Of the output, after scaling and clipping. */
     uint32_t tones, antennas, layers;
-    uint32_t bits; /* In one tone. */
+    uint32_t bits, tone_bytes; /* Of the LLRs of one tone. */
     struct layer_shape shape[LORD_MAX_LAYERS];
     /* How many passes, over all layers and vectors of tones, have each width of window. */
     uint32_t passes_of_width[MAX_LEVELS + 1];

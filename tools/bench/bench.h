@@ -22,7 +22,7 @@ struct bench_suite {
 };
 
 struct bench_timing {
-    double ns;     /* The median time of one call. */
+    double ns;     /* The best time of one call: a shared machine only ever adds to it. */
     double fma_ns; /* Of one FMA at peak rate, measured between those calls. */
 };
 

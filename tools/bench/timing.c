@@ -1,10 +1,10 @@
 /* Times a piece of work against the CPU's peak FMA rate, so that figures outlast a clock change. */
 #include "tools/bench/bench.h"
 
-#include <stdlib.h>
+#include <math.h>
 #include <time.h>
 
-enum { ACCUMULATORS = 12, FMA_ROUNDS = 10000, MOST_SAMPLES = 4096 };
+enum { ACCUMULATORS = 12, FMA_ROUNDS = 10000 };
 
 static double now_ns(void)
 {
@@ -51,31 +51,19 @@ static void run_fmas(unsigned bits, unsigned rounds)
         sums[step % ACCUMULATORS] = sums[step % ACCUMULATORS] * 0.5F + 1;
 }
 
-static int compare(const void *a, const void *b)
-{
-    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
-}
-
-static double median(double *samples, size_t count)
-{
-    qsort(samples, count, sizeof(*samples), compare);
-    return samples[count / 2];
-}
-
 struct bench_timing bench_time(const struct bench *bench, void (*work)(void *), void *context)
 {
-    static double work_ns[MOST_SAMPLES];
-    static double fma_ns[MOST_SAMPLES];
     const unsigned bits = bench_fma_bits();
     const double end = now_ns() + bench->seconds * 1e9;
-    size_t count = 0;
-    for (double start = now_ns(); count < 3 || (start < end && count < MOST_SAMPLES); count++) {
+    struct bench_timing best = {INFINITY, INFINITY};
+    double start = now_ns();
+    for (unsigned calls = 0; calls < 3 || start < end; calls++) {
         work(context);
         double middle = now_ns();
         run_fmas(bits, FMA_ROUNDS);
-        work_ns[count] = middle - start;
+        best.ns = fmin(best.ns, middle - start);
         start = now_ns();
-        fma_ns[count] = (start - middle) / (FMA_ROUNDS * ACCUMULATORS);
+        best.fma_ns = fmin(best.fma_ns, (start - middle) / (FMA_ROUNDS * ACCUMULATORS));
     }
-    return (struct bench_timing){median(work_ns, count), median(fma_ns, count)};
+    return best;
 }

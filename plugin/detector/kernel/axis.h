@@ -28,7 +28,7 @@ INLINE vint gray_code(vint index)
 /* From the signed distance to one bit's nearest boundary to that of the next bit. */
 INLINE vfloat fold(vfloat distance, unsigned bits_left)
 {
-    return (float)(1U << bits_left) / 2 - magnitude(distance);
+    return subtract_aside(splat((float)(1U << bits_left) / 2), magnitude(distance));
 }
 
 /* The best hypothesis so far and, for each of its bits, the best that has the other value. */
@@ -54,10 +54,11 @@ INLINE void contest_enter(unsigned bits, struct contest *contest, vfloat metric,
 INLINE void contest_write(unsigned bits, const struct contest *contest, vfloat gain, vfloat *llr,
                           unsigned bit_step)
 {
+    vint label = contest->label << (32 - bits);
     UNROLL
-    for (unsigned bit = 0; bit < bits; bit++)
-        llr[(bits - 1 - bit) * bit_step] =
-            flip_sign((contest->best - contest->rival[bit]) * gain, contest->label << (31 - bit));
+    for (unsigned sent = 0; sent < bits; sent++, label += label)
+        llr[sent * bit_step] =
+            flip_sign(subtract_aside(contest->best, contest->rival[bits - 1 - sent]) * gain, label);
 }
 
 #endif

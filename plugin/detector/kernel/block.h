@@ -65,13 +65,13 @@ struct pass {
 };
 
 /* One layer decided by feedback. With z = unbias m + the sum of coupling (x - m) over the layers
- * before it, it adds weight (x - near z)(x - far z) on each axis, which is least at x = z. */
+ * before it, it adds weight |x - z|^2 - shrink |z|^2. The first step's are in struct pass. */
 struct step {
     vint layer;
     vfloat unbias;
     vfloat top[2];
     vfloat half; /* From a whole number up to a Q level: 0.5, or 0 for BPSK. */
-    vfloat weight, near, far;
+    vfloat weight, shrink;
 };
 
 /* Where the terms lie, in this order. */
@@ -148,6 +148,7 @@ enum { BATCH_SYMBOLS = 14, BATCH_LLRS = 192, BATCH_ESTIMATES = 32, LLR_PADDING =
 /* Some symbols of one vector of tones on their way from samples to LLRs. */
 struct batch {
     const struct lord_prepared *prepared;
+
     struct block block;
     uint32_t first_tone, first_symbol;
     unsigned symbols;

@@ -44,6 +44,7 @@ static uint64_t detect(const struct lord_prepared *prepared, const struct lord_b
     uint64_t spoiled = 0;
     struct batch batch;
     batch.prepared = prepared;
+
     batch.cap = prepared_cap(prepared, burst->effort);
     for (batch.first_tone = 0; batch.first_tone < prepared->tones; batch.first_tone += LANES) {
         batch.block = block_at(prepared, batch.first_tone);

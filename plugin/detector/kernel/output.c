@@ -1,7 +1,11 @@
 /* Limits a batch's LLRs, converts them, and writes them tone by tone into the host's buffer. */
 #include "block.h"
 
-enum { PIECE_BYTES = 16, MOST_TONE_BYTES = LORD_MAX_LAYERS * 2 * MAX_AXIS_BITS * 4 };
+enum {
+    PIECE_WORDS = 4,
+    PIECE_BYTES = 16,
+    MOST_TONE_BYTES = LORD_MAX_LAYERS * 2 * MAX_AXIS_BITS * 4
+};
 
 INLINE vint convert(enum lord_llr_type type, vfloat llr, vfloat limit)
 {
@@ -20,20 +24,60 @@ INLINE vint make_word(enum lord_llr_type type, const vfloat *llr, vfloat limit)
                       convert(type, llr[2], limit), convert(type, llr[3], limit));
 }
 
+/* Where the LLRs of some symbols come from and go to. */
+struct run {
+    const vfloat *llr;
+    char *place;
+    ptrdiff_t stride;
+    unsigned symbols;
+};
+
+INLINE void write_piece(unsigned count, enum lord_llr_type type,
+                        const struct lord_prepared *prepared, struct run run, size_t piece)
+{
+    const size_t word_llrs = sizeof(uint32_t) / llr_size(type);
+    const size_t bits = prepared->bits;
+    const size_t tone_bytes = prepared->tone_bytes;
+    const vfloat limit = splat(prepared->limit);
+    for (unsigned symbol = 0; symbol < run.symbols; symbol++) {
+        vint words[PIECE_WORDS];
+        UNROLL
+        for (unsigned word = 0; word < PIECE_WORDS; word++)
+            words[word] =
+                word < count
+                    ? make_word(type,
+                                run.llr + symbol * bits + (piece * PIECE_WORDS + word) * word_llrs,
+                                limit)
+                    : splat_int(0);
+        store_lanes(words, run.place + symbol * run.stride + piece * PIECE_BYTES, tone_bytes);
+    }
+}
+
 /* Writes whole pieces, so up to PIECE_BYTES - 1 bytes past the last tone. A tone's last piece may
  * run into the next tone's first, which is why the pieces go from last to first. */
-INLINE void write_tones(enum lord_llr_type type, const vfloat *llr, size_t tone_bytes, vfloat limit,
-                        char *place)
+INLINE void write_run(enum lord_llr_type type, const struct lord_prepared *prepared, struct run run)
 {
-    for (size_t piece = (tone_bytes + PIECE_BYTES - 1) / PIECE_BYTES; piece-- > 0;) {
-        vint words[4] = {0};
-        UNROLL
-        for (size_t word = 0; word < 4; word++) {
-            size_t byte = piece * PIECE_BYTES + word * sizeof(uint32_t);
-            if (byte < tone_bytes)
-                words[word] = make_word(type, llr + byte / llr_size(type), limit);
-        }
-        store_lanes(words, place + piece * PIECE_BYTES, tone_bytes);
+    const size_t words = (prepared->tone_bytes + sizeof(uint32_t) - 1) / sizeof(uint32_t);
+    for (size_t piece = (words + PIECE_WORDS - 1) / PIECE_WORDS; piece-- > 0;)
+        SPECIALISE_UP_TO(words - piece * PIECE_WORDS, PIECE_WORDS, write_piece, type, prepared, run,
+                         piece);
+}
+
+BODY void write_any_run(const struct lord_prepared *prepared, struct run run)
+{
+    switch (prepared->llr_type) {
+    case LORD_LLR_F32:
+        write_run(LORD_LLR_F32, prepared, run);
+        break;
+    case LORD_LLR_I16:
+        write_run(LORD_LLR_I16, prepared, run);
+        break;
+    case LORD_LLR_I8:
+        write_run(LORD_LLR_I8, prepared, run);
+        break;
+    case LORD_LLR_HARD:
+        write_run(LORD_LLR_HARD, prepared, run);
+        break;
     }
 }
 
@@ -43,48 +87,30 @@ static void erase_tones(char *place, size_t tone_bytes, unsigned lanes)
         memset(place + (size_t)__builtin_ctz(lanes) * tone_bytes, 0, tone_bytes);
 }
 
-INLINE void write_symbols(enum lord_llr_type type, struct batch *batch,
-                          const struct lord_burst *burst)
+void write_llrs(struct batch *batch, const struct lord_burst *burst)
 {
     const struct lord_prepared *prepared = batch->prepared;
-    const size_t tone_bytes = prepared->bits * llr_size(type);
+    const size_t tone_bytes = prepared->tone_bytes;
     const size_t bytes_left = (prepared->tones - batch->first_tone) * tone_bytes;
     /* The next vector of tones overwrites what spills over; the last must not spill. */
     const bool in_place = bytes_left >= LANES * tone_bytes + -tone_bytes % PIECE_BYTES;
-    const ptrdiff_t stride = burst->llr_symbol_stride ? burst->llr_symbol_stride
-                                                      : (ptrdiff_t)(prepared->tones * tone_bytes);
-    const vfloat limit = splat(prepared->limit);
-    char spare[LANES * MOST_TONE_BYTES + PIECE_BYTES];
+    const ptrdiff_t stride = burst->llr_symbol_stride;
+    char *const first =
+        (char *)burst->llrs + batch->first_symbol * stride + batch->first_tone * tone_bytes;
 
     /* The last word may take in a few vectors past the LLRs. */
     for (unsigned padding = 0; padding < LLR_PADDING; padding++)
         batch->llr[batch->symbols * prepared->bits + padding] = splat(0);
+    if (in_place)
+        write_any_run(prepared, (struct run){batch->llr, first, stride, batch->symbols});
     for (unsigned symbol = 0; symbol < batch->symbols; symbol++) {
-        char *place = (char *)burst->llrs + (batch->first_symbol + symbol) * stride +
-                      batch->first_tone * tone_bytes;
-        write_tones(type, batch->llr + symbol * prepared->bits, tone_bytes, limit,
-                    in_place ? place : spare);
-        if (!in_place)
-            memcpy(place, spare, tones_from(prepared, batch->first_tone) * tone_bytes);
-        if (batch->spoiled[symbol])
-            erase_tones(place, tone_bytes, batch->spoiled[symbol]);
-    }
-}
-
-void write_llrs(struct batch *batch, const struct lord_burst *burst)
-{
-    switch (batch->prepared->llr_type) {
-    case LORD_LLR_F32:
-        write_symbols(LORD_LLR_F32, batch, burst);
-        break;
-    case LORD_LLR_I16:
-        write_symbols(LORD_LLR_I16, batch, burst);
-        break;
-    case LORD_LLR_I8:
-        write_symbols(LORD_LLR_I8, batch, burst);
-        break;
-    case LORD_LLR_HARD:
-        write_symbols(LORD_LLR_HARD, batch, burst);
-        break;
+        if (!in_place) {
+            char spare[LANES * MOST_TONE_BYTES + PIECE_BYTES];
+            write_any_run(prepared,
+                          (struct run){batch->llr + symbol * prepared->bits, spare, 0, 1});
+            memcpy(first + symbol * stride, spare,
+                   tones_from(prepared, batch->first_tone) * tone_bytes);
+        }
+        erase_tones(first + symbol * stride, tone_bytes, batch->spoiled[symbol]);
     }
 }

@@ -4,10 +4,10 @@
 /* A window spans this many standard deviations of the MMSE error, plus a margin in levels.
  * Shared candidates make up for a thinner margin. */
 #define WINDOW_DEVIATIONS 5.0F
-#define SEPARATE_MARGIN 0.6F
+#define SEPARATE_MARGIN 0.5F
 #define SHARED_MARGIN 0.3F
 /* Above this weight a layer's MMSE LLRs are too sure for a search to help a decoder. */
-#define CLEAN_WEIGHT 20.0F
+#define CLEAN_WEIGHT 15.0F
 
 /* Where no step has this weight, the other layers' points blur together. They are then as good as
  * Gaussian, and MMSE, which assumes so, does as well as max-log or better. */
@@ -107,10 +107,8 @@ INLINE vfloat write_step(unsigned layers, const struct lord_prepared *prepared,
         terms->pass->unit = weight;
         terms->pass->shrink = shrink;
     } else {
-        /* (x - z)^2 - shrink z^2 as a product saves the search an operation. */
         step->weight = weight / terms->pass->unit;
-        step->far = 1 + square_root(shrink);
-        step->near = weight * pending->variance / step->far;
+        step->shrink = step->weight * shrink;
     }
     return weight;
 }

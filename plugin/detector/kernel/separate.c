@@ -12,20 +12,26 @@ INLINE void search_window(unsigned layers, const struct frame *frame, const stru
     for (unsigned row = 0; row < frame->lines[0]; row++, offset += 1) {
         vcomplex start[LORD_MAX_LAYERS];
         vcomplex decided[LORD_MAX_LAYERS];
-        start_row(layers, window, &frame->terms, offset, start);
+        UNROLL
+        for (unsigned position = 1; position < layers; position++)
+            start[position] = start_row(window, &frame->terms, position, offset);
         vfloat own = line_metric(frame, &window->axis[0], row, offset);
         vfloat least = splat(NEVER);
-        UNROLL
+        UNROLL_WIDE
         for (unsigned line = 0; line < frame->lines[1]; line++) {
             struct column *column = &columns[line];
-            vfloat metric =
-                feed_back(layers, &frame->terms, start, column->offset, column->own, 0, decided);
-            least = minimum(least, metric);
-            column->best = minimum(column->best, metric + own);
+            vfloat metric = column->own;
+            UNROLL
+            for (unsigned position = 1; position < layers; position++)
+                metric = feed_back(position, &frame->terms.step[position - 1],
+                                   &frame->terms.coupling[pair_index(position, 0)], start[position],
+                                   column->offset, metric, 0, decided);
+            least = line ? minimum(least, metric) : metric;
+            column->best = minimum(column->best, add_aside(metric, own));
         }
         best[0][row] = least + own;
     }
-    UNROLL
+    UNROLL_WIDE
     for (unsigned line = 0; line < frame->lines[1]; line++)
         best[1][line] = columns[line].best;
 }
@@ -91,6 +97,7 @@ INLINE void search_root(unsigned bits, unsigned layers, unsigned width, struct b
     for (unsigned symbol = 0; symbol < batch->symbols; symbol++) {
         struct window window;
         vfloat best[2][MAX_LEVELS];
+
         open_window(layers, &window, &frame, &batch->estimate[symbol * layers]);
         search_window(layers, &frame, &window, best);
         SPECIALISE_BITS(bits, write_root, &shape, &frame, &window, whole, best, outside, gain,
@@ -98,32 +105,39 @@ INLINE void search_root(unsigned bits, unsigned layers, unsigned width, struct b
     }
 }
 
-/* Two layers spend most of their time in narrow windows, which are worth a body each. */
-INLINE bool search_narrow_pair(unsigned bits, unsigned width, struct batch *batch, unsigned root)
+/* Two layers spend most of their time in a few sizes of window, which are worth a body each. */
+#define PAIRS(X)                                                                                   \
+    X(1, 2)                                                                                        \
+    X(2, 2) X(2, 3) X(2, 4) X(3, 2) X(3, 3) X(3, 4) X(3, 5) X(3, 8) X(4, 2) X(4, 3) X(4, 4)        \
+        X(4, 5) X(5, 2) X(5, 3)
+#define DEFINE_PAIR(bits, width)                                                                   \
+    BODY void search_pair_##bits##_##width(struct batch *batch, unsigned root)                     \
+    {                                                                                              \
+        search_root(bits, 2, width, batch, root);                                                  \
+    }
+#define LIST_PAIR(bits, width) [bits][width] = search_pair_##bits##_##width,
+
+PAIRS(DEFINE_PAIR)
+
+static void (*const pair_bodies[MAX_AXIS_BITS + 1][MAX_LEVELS + 1])(struct batch *,
+                                                                    unsigned) = {PAIRS(LIST_PAIR)};
+
+BODY void search_any_pair(struct batch *batch, unsigned root)
 {
-    if (width == 2)
-        search_root(bits, 2, 2, batch, root);
-    else if (width == 3 && bits > 1)
-        search_root(bits, 2, 3, batch, root);
-    else if (width == 4 && bits > 1)
-        search_root(bits, 2, 4, batch, root);
-    else if (width == 8 && bits == 3)
-        search_root(bits, 2, 8, batch, root);
-    else
-        return false;
-    return true;
+    search_root(batch->prepared->shape[root].axis_bits, 2, 0, batch, root);
 }
 
 void search_separate(struct batch *batch, unsigned root)
 {
     const unsigned layers = batch->prepared->layers;
     const struct layer_shape *shape = &batch->prepared->shape[root];
-    const unsigned bits = shape->axis_bits;
     const unsigned width = window_lines(batch, root);
     if (layers < 2 || layers > LORD_MAX_LAYERS)
         __builtin_unreachable();
     if (layers > 2)
-        search_root(bits, layers, 0, batch, root);
-    else if (shape->axes < 2 || !SPECIALISE_BITS(bits, search_narrow_pair, width, batch, root))
-        search_root(bits, 2, 0, batch, root);
+        search_root(shape->axis_bits, layers, 0, batch, root);
+    else if (shape->axes == 2 && pair_bodies[shape->axis_bits][width])
+        pair_bodies[shape->axis_bits][width](batch, root);
+    else
+        search_any_pair(batch, root);
 }

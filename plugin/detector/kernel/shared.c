@@ -1,128 +1,108 @@
-/* The search for three layers and up: the winner of each row competes for every layer's bits.
- * A candidate's labels travel in words, one byte for each layer and one word for each axis. */
+/* The search for three layers and up: the winner of each row competes for every layer's bits. */
+#include "standing.h"
 #include "window.h"
 
-enum { WORD_LAYERS = 4, MAX_WORDS = LORD_MAX_LAYERS / WORD_LAYERS };
+/* More than p |x|^2 can take from a metric, so that none is negative. */
+#define METRIC_LIFT 32.0F
 
-/* A contest over all layers. */
-struct standing {
-    vfloat best;
-    vint label[2][MAX_WORDS];
-    vfloat rival[LORD_MAX_LAYERS][2][MAX_AXIS_BITS];
+/* A pass's frame, and how its levels become the indices in a label's words. */
+struct shared_frame {
+    struct frame frame;
+    vfloat place[LORD_MAX_LAYERS][MAX_WORDS]; /* [position]: the value of a field's lowest bit. */
 };
 
-/* What one pass's rows leave for the rivals: who lost, and in which bits it differed. */
-struct losers {
-    vfloat metric[MAX_LEVELS];
-    vint differing[2][MAX_WORDS][MAX_LEVELS];
+struct search {
+    const struct lord_prepared *prepared;
+    vfloat origin[2][MAX_WORDS]; /* The words' values with every level at 0. */
+    struct shared_frame frames[LORD_MAX_LAYERS];
+    struct standing standing;
 };
 
-INLINE unsigned words_for(unsigned layers)
-{
-    return (layers + WORD_LAYERS - 1) / WORD_LAYERS;
-}
-INLINE unsigned byte_shift(unsigned layer)
-{
-    return layer % WORD_LAYERS * 8;
-}
+/* Some rows of a window. One candidate's feedback is a chain longer than the CPU can look past,
+ * so all of them take one step before any takes the next. This many points stay in L1. */
+enum { ROWS_POINTS = 96 };
 
-INLINE vint label_word(unsigned layers, const struct pass_terms *terms, unsigned root,
-                       vint root_index, const vcomplex decided[], unsigned axis, unsigned word)
+struct rows {
+    unsigned first, count;
+    vfloat offset;                                        /* Of the first. */
+    vfloat metric[ROWS_POINTS / 2];                       /* [candidate] */
+    vcomplex decided[MAX_LEVELS * (LORD_MAX_LAYERS - 1)]; /* [candidate][position - 1] */
+};
+
+INLINE void take_step(unsigned position, unsigned layers, const struct frame *frame,
+                      const struct window *window, unsigned look, const struct column columns[],
+                      struct rows *rows)
 {
-    vint indices = (root_index & (root / WORD_LAYERS == word ? 0x7fU : 0)) << byte_shift(root);
+    const struct step step = frame->terms.step[position - 1];
+    vcomplex coupling[LORD_MAX_LAYERS];
     UNROLL
-    for (unsigned position = 1; position < layers; position++) {
-        const struct step *step = &terms->step[position - 1];
-        vint index =
-            level_index(axis ? decided[position].im : decided[position].re, step->top[axis]);
-        if (layers > WORD_LAYERS)
-            index =
-                choose_int(same(step->layer / WORD_LAYERS, splat_int(word)), index, splat_int(0));
-        indices |= index << (step->layer % WORD_LAYERS * 8);
+    for (unsigned earlier = 0; earlier < position; earlier++)
+        coupling[earlier] = frame->terms.coupling[pair_index(position, earlier)];
+    vfloat *metric = rows->metric;
+    vcomplex *decided = rows->decided;
+    vfloat offset = rows->offset;
+    for (unsigned row = 0; row < rows->count; row++, offset += 1) {
+        const vcomplex start = start_row(window, &frame->terms, position, offset);
+        for (const struct column *column = columns; column < columns + frame->lines[1];
+             column++, metric++, decided += layers - 1)
+            *metric = feed_back(position, &step, coupling, start, column->offset,
+                                position == 1 ? column->own : *metric, look, decided);
     }
-    return indices ^ (indices >> 1 & 0x7f7f7f7fU);
 }
 
 /* Returns the best metric of a row, and leaves its points in winner; the root's Q is an offset. */
-INLINE vfloat search_row(unsigned layers, const struct frame *frame, const vcomplex start[],
-                         vfloat own, unsigned look, struct column columns[], vcomplex winner[])
+INLINE vfloat pick_winner(unsigned layers, const struct rows *rows, unsigned row, unsigned count,
+                          vfloat own, struct column columns[], vcomplex winner[])
 {
-    vfloat best = splat(NEVER);
+    const vfloat *metric = rows->metric + row * count;
+    const vcomplex *decided = rows->decided + row * count * (layers - 1);
+    vfloat best = metric[0];
+    winner[0].im = columns[0].offset;
     UNROLL
-    for (unsigned position = 0; position < layers; position++)
-        winner[position] = complex_real(splat(0));
-    for (struct column *column = columns; column < columns + frame->lines[1]; column++) {
-        vcomplex decided[LORD_MAX_LAYERS];
-        vfloat metric =
-            feed_back(layers, &frame->terms, start, column->offset, column->own, look, decided);
-        vmask better = less(metric, best);
-        best = minimum(best, metric);
-        winner[0].im = choose(better, column->offset, winner[0].im);
+    for (unsigned position = 1; position < layers; position++)
+        winner[position] = decided[position - 1];
+    columns[0].best = minimum(columns[0].best, add_aside(best, own));
+    for (unsigned line = 1; line < count; line++) {
+        vmask better = less(metric[line], best);
+        best = minimum(best, metric[line]);
+        decided += layers - 1;
+        winner[0].im = choose(better, columns[line].offset, winner[0].im);
         UNROLL
         for (unsigned position = 1; position < layers; position++)
-            winner[position] = complex_choose(better, decided[position], winner[position]);
-        column->best = minimum(column->best, metric + own);
+            winner[position] = complex_choose(better, decided[position - 1], winner[position]);
+        columns[line].best = minimum(columns[line].best, add_aside(metric[line], own));
     }
     return best + own;
 }
 
-INLINE void search_rows(unsigned layers, const struct frame *frame, const struct window *window,
-                        vfloat floor, unsigned look, struct column columns[],
-                        struct standing *standing, struct losers *losers)
+INLINE void enter_winners(unsigned layers, struct search *search, unsigned root,
+                          const struct window *window, vfloat floor, const struct rows *rows,
+                          struct column columns[])
 {
-    const vfloat nearest_column =
-        frame->axes == 2 ? window->axis[1].nearest + frame->top : splat(0);
-    vfloat offset = window->axis[0].low - window->axis[0].nearest;
-    vint index[2] = {level_index(window->axis[0].low, frame->top)};
-    for (unsigned row = 0; row < frame->lines[0]; row++, offset += 1, index[0] += 1) {
-        vcomplex start[LORD_MAX_LAYERS];
+    const struct shared_frame *shared = &search->frames[root];
+    const struct frame *frame = &shared->frame;
+    vfloat offset = rows->offset;
+    for (unsigned row = 0; row < rows->count; row++, offset += 1) {
         vcomplex winner[LORD_MAX_LAYERS];
-        start_row(layers, window, &frame->terms, offset, start);
-        vfloat own = line_metric(frame, &window->axis[0], row, offset);
-        vfloat best = search_row(layers, frame, start, own, look, columns, winner);
-        index[1] = round_to_int(nearest_column + winner[0].im);
+        vfloat own = line_metric(frame, &window->axis[0], rows->first + row, offset);
+        vfloat best = pick_winner(layers, rows, row, frame->lines[1], own, columns, winner);
+        winner[0] =
+            (vcomplex){window->axis[0].nearest + offset, window->axis[1].nearest + winner[0].im};
 
-        vfloat metric = add_product(floor, best, frame->terms.pass->unit);
-        vmask better = less(metric, standing->best);
-        losers->metric[row] = maximum(metric, standing->best);
-        standing->best = minimum(metric, standing->best);
+        vint indices[2][MAX_WORDS];
         UNROLL
-        for (unsigned axis = 0; axis < 2; axis++) {
+        for (unsigned word = 0; word < words_for(layers); word++) {
+            vcomplex sum = {search->origin[0][word], search->origin[1][word]};
             UNROLL
-            for (unsigned word = 0; word < words_for(layers); word++) {
-                vint label =
-                    label_word(layers, &frame->terms, frame->root, index[axis], winner, axis, word);
-                vint *leader = &standing->label[axis][word];
-                losers->differing[axis][word][row] = label ^ *leader;
-                *leader = choose_int(better, label, *leader);
+            for (unsigned position = 0; position < layers; position++) {
+                sum.re = add_product(sum.re, winner[position].re, shared->place[position][word]);
+                sum.im = add_product(sum.im, winner[position].im, shared->place[position][word]);
             }
+            indices[0][word] = round_to_int(sum.re);
+            indices[1][word] = round_to_int(sum.im);
         }
-    }
-}
-
-INLINE void rank_losers(unsigned bits, struct standing *standing, unsigned layer,
-                        const struct losers *losers, unsigned count)
-{
-    vfloat rival[2][MAX_AXIS_BITS];
-    UNROLL
-    for (unsigned bit = 0; bit < bits; bit++) {
-        rival[0][bit] = standing->rival[layer][0][bit];
-        rival[1][bit] = standing->rival[layer][1][bit];
-    }
-    for (unsigned row = 0; row < count; row++) {
-        UNROLL
-        for (unsigned axis = 0; axis < 2; axis++) {
-            vint differing = losers->differing[axis][layer / WORD_LAYERS][row];
-            UNROLL
-            for (unsigned bit = 0; bit < bits; bit++)
-                rival[axis][bit] = minimum_where(has_bit(differing, byte_shift(layer) + bit),
-                                                 rival[axis][bit], losers->metric[row]);
-        }
-    }
-    UNROLL
-    for (unsigned bit = 0; bit < bits; bit++) {
-        standing->rival[layer][0][bit] = rival[0][bit];
-        standing->rival[layer][1][bit] = rival[1][bit];
+        enter_standing(layers, &search->standing, add_product(floor, best, frame->terms.pass->unit),
+                       indices);
     }
 }
 
@@ -130,43 +110,59 @@ INLINE void rank_losers(unsigned bits, struct standing *standing, unsigned layer
 INLINE void rank_columns(unsigned bits, struct standing *standing, const struct frame *frame,
                          const struct window *window, const struct column columns[], vfloat floor)
 {
-    const vint leader = standing->label[1][frame->root / WORD_LAYERS] >> byte_shift(frame->root);
-    vfloat *rival = standing->rival[frame->root][1];
+    const vint leader = best_label(standing, frame->root, 1);
+    vfloat rival[MAX_AXIS_BITS];
+    UNROLL
+    for (unsigned bit = 0; bit < bits; bit++)
+        rival[bit] = standing->rival[frame->root][1][bit];
     vint index = level_index(window->axis[1].low, frame->top);
     for (unsigned line = 0; line < frame->lines[1]; line++, index += 1) {
-        vfloat metric = add_product(floor, columns[line].best, frame->terms.pass->unit);
-        vint differing = gray_code(index) ^ leader;
-        UNROLL
-        for (unsigned bit = 0; bit < bits; bit++)
-            rival[bit] = minimum_where(has_bit(differing, bit), rival[bit], metric);
+        vfloat metric =
+            maximum(add_product(floor, columns[line].best, frame->terms.pass->unit), splat(0));
+        challenge(bits, rival, metric, ~(gray_code(index) ^ leader) << (32 - bits));
     }
+    UNROLL
+    for (unsigned bit = 0; bit < bits; bit++)
+        standing->rival[frame->root][1][bit] = rival[bit];
 }
 
 /* A floor of NEVER keeps a lane out of the standing. */
-INLINE void run_pass(unsigned layers, const struct layer_shape shape[], const struct frame *frame,
-                     const struct window *window, vfloat floor, unsigned look,
-                     struct standing *standing)
+INLINE void run_pass(unsigned layers, struct search *search, unsigned root,
+                     const struct window *window, vfloat floor, unsigned look)
 {
+    const struct frame *frame = &search->frames[root].frame;
+    const unsigned lines = frame->lines[0];
+    const unsigned row_points = lines * (layers - 1);
+    const unsigned most = lines * row_points <= ROWS_POINTS ? lines
+                          : row_points > ROWS_POINTS        ? 1
+                                                            : ROWS_POINTS / row_points;
     struct column columns[MAX_LEVELS];
-    struct losers losers;
+    struct rows rows;
+    if (search->standing.waiting + lines > MOST_LOSERS)
+        rank_losers(search->prepared, &search->standing);
     start_columns(columns, frame->lines[1], frame, window);
-    if (look)
-        search_rows(layers, frame, window, floor, look, columns, standing, &losers);
-    else /* Nearly every pass: a body without the test. */
-        search_rows(layers, frame, window, floor, 0, columns, standing, &losers);
-    UNROLL
-    for (unsigned layer = 0; layer < layers; layer++)
-        SPECIALISE_BITS(shape[layer].axis_bits, rank_losers, standing, layer, &losers,
-                        frame->lines[0]);
+    for (rows.first = 0; rows.first < lines; rows.first += rows.count) {
+        rows.count = lines - rows.first < most ? lines - rows.first : most;
+        rows.offset = window->axis[0].low - window->axis[0].nearest + (float)rows.first;
+        if (look)
+            take_step(1, layers, frame, window, look, columns, &rows);
+        else
+            take_step(1, layers, frame, window, 0, columns, &rows);
+        UNROLL
+        for (unsigned position = 2; position < layers; position++)
+            take_step(position, layers, frame, window, 0, columns, &rows);
+        enter_winners(layers, search, root, window, floor, &rows, columns);
+    }
     if (frame->axes == 2)
-        SPECIALISE_BITS(shape[frame->root].axis_bits, rank_columns, standing, frame, window,
-                        columns, floor);
+        SPECIALISE_BITS(search->prepared->shape[root].axis_bits, rank_columns, &search->standing,
+                        frame, window, columns, floor);
 }
 
 /* The root's marginal metric is weight |x - unbias m|^2 plus this. */
 INLINE vfloat root_constant(const struct marginal *marginal, vcomplex estimate)
 {
-    return norm(estimate) * (marginal->weight * marginal->unbias * (1 - marginal->unbias));
+    return add_product(splat(METRIC_LIFT), norm(estimate),
+                       marginal->weight * marginal->unbias * (1 - marginal->unbias));
 }
 
 /* Sets the candidates found against the hypotheses not tried, and writes the root's LLRs. */
@@ -176,74 +172,93 @@ INLINE void write_root(unsigned bits, const struct layer_shape *shape, const str
 {
     const struct marginal *marginal = frame->marginal;
     const struct pass *pass = frame->terms.pass;
-    const unsigned root = frame->root;
     for (unsigned axis = 0; axis < frame->axes; axis++) {
         vfloat other_error = window->axis[!axis].error;
         vfloat base = add_product(constant, marginal->weight * other_error, other_error);
         struct contest untried = untried_contest(bits, frame, &window->axis[axis], marginal->weight,
                                                  base + pass->outside, true, base + pass->inside);
-        vint label = standing->label[axis][root / WORD_LAYERS] >> byte_shift(root);
+        vint label = best_label(standing, frame->root, axis);
         UNROLL
         for (unsigned bit = 0; bit < bits; bit++) {
             vmask differs = has_bit(label ^ untried.label, bit);
             vfloat with =
                 minimum(standing->best, choose(differs, untried.rival[bit], untried.best));
-            vfloat against = minimum(standing->rival[root][axis][bit],
+            vfloat against = minimum(standing->rival[frame->root][axis][bit],
                                      choose(differs, untried.best, untried.rival[bit]));
             llr[shape->first_bit[axis] + (bits - 1 - bit) * shape->bit_step] =
-                flip_sign((with - against) * marginal->gain, label << (31 - bit));
+                flip_sign(subtract_aside(with, against) * marginal->gain, label << (31 - bit));
         }
     }
 }
 
-INLINE void search_symbol(unsigned layers, struct batch *batch, const struct frame frames[],
+INLINE void search_symbol(unsigned layers, struct search *search, struct batch *batch,
                           unsigned symbol)
 {
     const struct layer_shape *shape = batch->prepared->shape;
     const vcomplex *estimate = &batch->estimate[symbol * layers];
     struct window windows[LORD_MAX_LAYERS];
     vfloat constant[LORD_MAX_LAYERS];
-    struct standing standing;
-    standing.best = splat(NEVER);
-    memset(standing.label, 0, sizeof(standing.label));
+    start_standing(layers, &search->standing);
     for (unsigned root = 0; root < layers; root++) {
-        open_window(layers, &windows[root], &frames[root], estimate);
-        constant[root] = root_constant(frames[root].marginal, estimate[root]);
-        UNROLL
-        for (unsigned bit = 0; bit < MAX_AXIS_BITS; bit++)
-            standing.rival[root][0][bit] = standing.rival[root][1][bit] = splat(NEVER);
+        const struct frame *frame = &search->frames[root].frame;
+        if (!frame->lines[0])
+            continue;
+        open_window(layers, &windows[root], frame, estimate);
+        constant[root] = root_constant(frame->marginal, estimate[root]);
     }
 
     for (unsigned root = 0; root < layers; root++) {
-        const struct frame *frame = &frames[root];
+        const struct frame *frame = &search->frames[root].frame;
+        if (!frame->lines[0])
+            continue;
         const vfloat unit = frame->terms.pass->unit;
         const unsigned further =
             batch->cap == LORD_EFFORT_FULL ? batch->block.head->further_looks[root] : 0;
         vfloat floor = choose(less(splat(0), frame->width),
                               add_product(constant[root], windows[root].floor, unit), splat(NEVER));
-        for (unsigned look = 0; frame->lines[0] && look <= further; look++) {
-            run_pass(layers, shape, frame, &windows[root], floor, look, &standing);
+        for (unsigned look = 0; look <= further; look++) {
+            run_pass(layers, search, root, &windows[root], floor, look);
             floor = choose(looks_again(unit, look), floor, splat(NEVER));
         }
     }
 
+    rank_losers(batch->prepared, &search->standing);
     for (unsigned root = 0; root < layers; root++)
-        if (frames[root].lines[0])
-            SPECIALISE_BITS(shape[root].axis_bits, write_root, &shape[root], &frames[root],
-                            &windows[root], &standing, constant[root],
-                            batch->llr + symbol * batch->prepared->bits);
+        if (search->frames[root].frame.lines[0])
+            SPECIALISE_BITS(shape[root].axis_bits, write_root, &shape[root],
+                            &search->frames[root].frame, &windows[root], &search->standing,
+                            constant[root], batch->llr + symbol * batch->prepared->bits);
+}
+
+/* 2^field_shift(layer) in the layer's own word, and 0 in the other. */
+INLINE vfloat place_value(vint layer, unsigned word)
+{
+    vfloat value = (vfloat)((vint)splat(1) + (layer % WORD_LAYERS * FIELD_BITS << 23));
+    return choose(same(layer / WORD_LAYERS, splat_int(word)), value, splat(0));
 }
 
 INLINE void search_symbols(unsigned layers, struct batch *batch)
 {
-    struct frame frames[LORD_MAX_LAYERS];
+    struct search search;
     unsigned lines = 0;
+    search.prepared = batch->prepared;
+    memset(search.origin, 0, sizeof(search.origin));
     for (unsigned root = 0; root < layers; root++) {
-        start_frame(layers, &frames[root], batch, root);
-        lines += frames[root].lines[0];
+        struct shared_frame *shared = &search.frames[root];
+        start_frame(layers, &shared->frame, batch, root);
+        lines += shared->frame.lines[0];
+        for (unsigned word = 0; word < words_for(layers); word++) {
+            shared->place[0][word] = place_value(splat_int(root), word);
+            for (unsigned position = 1; position < layers; position++)
+                shared->place[position][word] =
+                    place_value(shared->frame.terms.step[position - 1].layer, word);
+            for (unsigned axis = 0; axis < 2; axis++)
+                search.origin[axis][word] +=
+                    shared->place[0][word] * batch->prepared->shape[root].top[axis];
+        }
     }
     for (unsigned symbol = 0; lines && symbol < batch->symbols; symbol++)
-        search_symbol(layers, batch, frames, symbol);
+        search_symbol(layers, &search, batch, symbol);
 }
 
 void search_shared(struct batch *batch)

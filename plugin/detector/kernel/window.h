@@ -15,6 +15,7 @@ struct frame {
     /* A lane narrower than that searches them all, and the excess can never win. So a tone's LLRs
      * depend on neither its neighbours nor the ISA. */
     vfloat width;
+    vmask partial;   /* The lanes whose window leaves some level out. */
     vfloat top;      /* The root's highest level. */
     vfloat reach;    /* From the estimate down to the middle of the window's lowest level. */
     vfloat last_low; /* The lowest level of a window that ends at the top. */
@@ -40,6 +41,7 @@ INLINE void start_frame(unsigned layers, struct frame *frame, const struct batch
     frame->top = splat(shape->top[0]);
     frame->reach = (frame->width - 1) / 2;
     frame->last_low = frame->top + 1 - frame->width;
+    frame->partial = less(-frame->top, frame->last_low);
 }
 
 struct window_axis {
@@ -63,10 +65,10 @@ INLINE void place_axis(struct window_axis *axis, const struct frame *frame, vflo
     axis->nearest = axis->low = splat(0);
     if (has_levels) {
         axis->nearest = slice(estimate, frame->top, splat(0.5F));
-        axis->low =
-            minimum(slice(estimate - frame->reach, frame->top, splat(0.5F)), frame->last_low);
+        axis->low = minimum(slice(subtract_aside(estimate, frame->reach), frame->top, splat(0.5F)),
+                            frame->last_low);
     }
-    axis->error = estimate - axis->nearest;
+    axis->error = subtract_aside(estimate, axis->nearest);
 }
 
 /* The estimate of the layer that each lane has at a step. */
@@ -127,15 +129,13 @@ INLINE vfloat line_metric(const struct frame *frame, const struct window_axis *a
     return line < 2 ? metric : choose(less(splat((float)line), frame->width), metric, splat(NEVER));
 }
 
-INLINE void start_row(unsigned layers, const struct window *window, const struct pass_terms *terms,
-                      vfloat offset, vcomplex row[])
+/* What a step sees at the start of a row. */
+INLINE vcomplex start_row(const struct window *window, const struct pass_terms *terms,
+                          unsigned position, vfloat offset)
 {
-    UNROLL
-    for (unsigned position = 1; position < layers; position++) {
-        const vcomplex coupling = terms->coupling[pair_index(position, 0)];
-        row[position].re = add_product(window->start[position].re, coupling.re, offset);
-        row[position].im = add_product(window->start[position].im, coupling.im, offset);
-    }
+    const vcomplex coupling = terms->coupling[pair_index(position, 0)];
+    return (vcomplex){add_product(window->start[position].re, coupling.re, offset),
+                      add_product(window->start[position].im, coupling.im, offset)};
 }
 
 /* The level next nearest to a value. */
@@ -157,35 +157,27 @@ INLINE vcomplex runner_up(vcomplex value, vcomplex nearest, const struct step *s
                      : complex_choose(across_is_closer, along, across);
 }
 
-/* Decision feedback for one point of the root: slices each layer in turn, and adds its term. */
-INLINE vfloat feed_back(unsigned layers, const struct pass_terms *terms, const vcomplex row[],
-                        vfloat column_offset, vfloat metric, unsigned look, vcomplex decided[])
+/* One step of decision feedback: cancels the layers before, slices this one into its place in
+ * decided[position - 1], and adds its term to the metric. */
+INLINE vfloat feed_back(unsigned position, const struct step *step, const vcomplex coupling[],
+                        vcomplex row, vfloat column_offset, vfloat metric, unsigned look,
+                        vcomplex decided[])
 {
+    vcomplex seen = {subtract_product(row.re, coupling->im, column_offset),
+                     add_product(row.im, coupling->re, column_offset)};
     UNROLL
-    for (unsigned position = 1; position < layers; position++) {
-        const struct step *step = &terms->step[position - 1];
-        const vcomplex *coupling = &terms->coupling[pair_index(position, 0)];
-        vcomplex seen = {subtract_product(row[position].re, coupling->im, column_offset),
-                         add_product(row[position].im, coupling->re, column_offset)};
-        UNROLL
-        for (unsigned earlier = 1; earlier < position; earlier++)
-            seen = complex_add_product(seen, coupling[earlier], decided[earlier]);
-        vcomplex point = {slice(seen.re, step->top[0], splat(0.5F)),
-                          slice(seen.im, step->top[1], step->half)};
-        if (position == 1 && look)
-            point = runner_up(seen, point, step, look);
-        decided[position] = point;
-        if (position == 1) {
-            metric = add_norm(metric, complex_subtract(seen, point));
-            continue;
-        }
-        vfloat term = subtract_product(point.re, step->near, seen.re) *
-                      subtract_product(point.re, step->far, seen.re);
-        term = add_product(term, subtract_product(point.im, step->near, seen.im),
-                           subtract_product(point.im, step->far, seen.im));
-        metric = add_product(metric, step->weight, term);
-    }
-    return metric;
+    for (unsigned earlier = 1; earlier < position; earlier++)
+        seen = complex_add_product(seen, coupling[earlier], decided[earlier - 1]);
+    vcomplex point = {slice(seen.re, step->top[0], splat(0.5F)),
+                      slice(seen.im, step->top[1], step->half)};
+    if (look)
+        point = runner_up(seen, point, step, look);
+    decided[position - 1] = point;
+    if (position == 1)
+        return add_norm(metric, (vcomplex){subtract_aside(seen.re, point.re),
+                                           subtract_aside(seen.im, point.im)});
+    metric = subtract_product(metric, step->shrink, norm(seen));
+    return add_product(metric, step->weight, norm(complex_subtract(seen, point)));
 }
 
 /* A column: where it lies, what it adds, and the best metric found in it. */
@@ -197,7 +189,7 @@ INLINE void start_columns(struct column columns[], unsigned count, const struct 
                           const struct window *window)
 {
     vfloat offset = window->axis[1].low - window->axis[1].nearest;
-    UNROLL
+    UNROLL_WIDE
     for (unsigned line = 0; line < count; line++, offset += 1)
         columns[line] = (struct column){offset, line_metric(frame, &window->axis[1], line, offset),
                                         splat(NEVER)};
@@ -211,11 +203,10 @@ INLINE struct contest untried_contest(unsigned bits, const struct frame *frame,
                                       bool doubt, vfloat inside)
 {
     const vfloat far_away = splat(1e9F);
-    vfloat above_low = axis->estimate - axis->low;
-    vfloat edge = choose(less(-frame->top, axis->low), above_low + 1, far_away);
+    vfloat above_low = subtract_aside(axis->estimate, axis->low);
+    vfloat edge = choose(less(-frame->top, axis->low), add_aside(above_low, splat(1)), far_away);
     edge = minimum_where(less(axis->low, frame->last_low), edge, frame->width - above_low);
-    vfloat beyond =
-        choose(less(edge, far_away), add_product(outside, weight * edge, edge), splat(NEVER));
+    vfloat beyond = choose(frame->partial, add_product(outside, weight * edge, edge), splat(NEVER));
 
     struct contest contest;
     contest.label = gray_code(level_index(axis->nearest, frame->top));
@@ -225,7 +216,7 @@ INLINE struct contest untried_contest(unsigned bits, const struct frame *frame,
     UNROLL
     for (unsigned done = 0; done < bits; done++) {
         const unsigned bit = bits - 1 - done;
-        vfloat rival = magnitude(distance) + 0.5F;
+        vfloat rival = add_aside(magnitude(distance), splat(0.5F));
         vfloat scaled = weight * rival;
         contest.rival[bit] = maximum(add_product(outside, scaled, rival), beyond);
         if (doubt)

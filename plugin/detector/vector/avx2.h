@@ -24,6 +24,11 @@ INLINE vfloat maximum(vfloat a, vfloat b)
 {
     return _mm256_max_ps(a, b);
 }
+INLINE vint minimum_unsigned(vint a, vint b)
+{
+    return (vint)_mm256_min_epu32((__m256i)a, (__m256i)b);
+}
+
 INLINE vfloat square_root(vfloat value)
 {
     return _mm256_sqrt_ps(value);
@@ -94,8 +99,10 @@ INLINE void store_lanes(const vint words[4], char *place, size_t stride)
     __m256i rows[4] = {_mm256_unpacklo_epi64(low01, low23), _mm256_unpackhi_epi64(low01, low23),
                        _mm256_unpacklo_epi64(high01, high23),
                        _mm256_unpackhi_epi64(high01, high23)};
+    UNROLL
     for (int row = 0; row < 4; row++, place += stride)
         _mm_storeu_si128((void *)place, _mm256_castsi256_si128(rows[row]));
+    UNROLL
     for (int row = 0; row < 4; row++, place += stride)
         _mm_storeu_si128((void *)place, _mm256_extracti128_si256(rows[row], 1));
 }

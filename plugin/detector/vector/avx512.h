@@ -23,6 +23,11 @@ INLINE vfloat maximum(vfloat a, vfloat b)
 {
     return _mm512_max_ps(a, b);
 }
+INLINE vint minimum_unsigned(vint a, vint b)
+{
+    return (vint)_mm512_min_epu32((__m512i)a, (__m512i)b);
+}
+
 INLINE vfloat square_root(vfloat value)
 {
     return _mm512_sqrt_ps(value);
@@ -100,12 +105,16 @@ INLINE void store_lanes(const vint words[4], char *place, size_t stride)
     __m512i rows[4] = {_mm512_unpacklo_epi64(low01, low23), _mm512_unpackhi_epi64(low01, low23),
                        _mm512_unpacklo_epi64(high01, high23),
                        _mm512_unpackhi_epi64(high01, high23)};
+    UNROLL
     for (int row = 0; row < 4; row++, place += stride)
         _mm_storeu_si128((void *)place, _mm512_castsi512_si128(rows[row]));
+    UNROLL
     for (int row = 0; row < 4; row++, place += stride)
         _mm_storeu_si128((void *)place, _mm512_extracti32x4_epi32(rows[row], 1));
+    UNROLL
     for (int row = 0; row < 4; row++, place += stride)
         _mm_storeu_si128((void *)place, _mm512_extracti32x4_epi32(rows[row], 2));
+    UNROLL
     for (int row = 0; row < 4; row++, place += stride)
         _mm_storeu_si128((void *)place, _mm512_extracti32x4_epi32(rows[row], 3));
 }

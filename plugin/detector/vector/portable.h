@@ -62,6 +62,11 @@ INLINE vfloat clamp(vfloat value, vfloat limit)
     return maximum(minimum(value, limit), -limit);
 }
 
+INLINE vint minimum_unsigned(vint a, vint b)
+{
+    return (vint)choose((vmask)(a < b), (vfloat)a, (vfloat)b);
+}
+
 INLINE vfloat square_root(vfloat value)
 {
     for (int lane = 0; lane < LANES; lane++)
@@ -69,7 +74,7 @@ INLINE vfloat square_root(vfloat value)
     return value;
 }
 
-/* Both take magnitudes up to 2^22. Adding this leaves no room for a fraction. */
+/* Adding this to a magnitude of up to 2^22 leaves no room for a fraction. */
 #define ROUNDER 0x1.8p23F
 
 INLINE vfloat round_down(vfloat value)
@@ -78,9 +83,12 @@ INLINE vfloat round_down(vfloat value)
     return choose(less(value, nearest), nearest - 1, nearest);
 }
 
+/* To nearest, for values from -2^22 to 2^22, and for whole numbers up to 2^23. */
 INLINE vint round_to_int(vfloat value)
 {
-    return (vint)(value + ROUNDER) - (vint)splat(ROUNDER);
+    vint fine = (vint)(value + ROUNDER) - (vint)splat(ROUNDER);
+    vint large = (vint)(value + 0x1p23F) - (vint)splat(0x1p23F);
+    return (vint)choose(less(value, splat(0x1p22F)), (vfloat)fine, (vfloat)large);
 }
 
 INLINE vfloat permute(vfloat value, vint source)

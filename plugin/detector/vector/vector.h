@@ -13,12 +13,22 @@
 /* Specialising takes long to compile, so a build for debugging or sanitizers goes without. */
 #ifdef SPECIALISED
 #define INLINE static inline __attribute__((always_inline))
+#ifdef __clang__
+#define UNROLL _Pragma("clang loop unroll(full)")
+#define UNROLL_WIDE UNROLL
+#else
 /* Enough to flatten the loops of up to four layers, and of any axis's bits. */
 #define UNROLL _Pragma("GCC unroll 5")
+#define UNROLL_WIDE _Pragma("GCC unroll 8")
+#endif
 #else
 #define INLINE static inline
 #define UNROLL
+#define UNROLL_WIDE
 #endif
+
+/* GCC allocates registers badly in a function that holds many specialised bodies. */
+#define BODY static __attribute__((noinline))
 
 enum { LANES = ISA_BYTES / 4 };
 
@@ -34,6 +44,16 @@ typedef uint32_t vint __attribute__((vector_size(ISA_BYTES)));
 #endif
 
 #define SIGN_BIT 0x80000000U
+
+/* The same as a + b, but on the multipliers, for code that keeps the adders busy. */
+INLINE vfloat add_aside(vfloat a, vfloat b)
+{
+    return add_product(a, b, splat(1));
+}
+INLINE vfloat subtract_aside(vfloat a, vfloat b)
+{
+    return subtract_product(a, b, splat(1));
+}
 
 INLINE vint splat_int(uint32_t value)
 {
