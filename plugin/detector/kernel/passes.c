@@ -1,10 +1,11 @@
 /* The paper's preprocessing, second half: the triangular model of each pass, and its window. */
 #include "weights.h"
 
-/* A window spans this many standard deviations of the MMSE error, plus a margin in levels.
- * Shared candidates make up for a thinner margin. */
-#define WINDOW_DEVIATIONS 5.0F
-#define SEPARATE_MARGIN 0.5F
+/* A window spans some standard deviations of the MMSE error, plus a margin in levels.
+ * Shared candidates make up for a narrower one. */
+#define SEPARATE_DEVIATIONS 6.0F
+#define SEPARATE_MARGIN 0.0F
+#define SHARED_DEVIATIONS 5.0F
 #define SHARED_MARGIN 0.3F
 /* Above this weight a layer's MMSE LLRs are too sure for a search to help a decoder. */
 #define CLEAN_WEIGHT 15.0F
@@ -132,7 +133,7 @@ INLINE vfloat factor_pass(unsigned layers, const struct lord_prepared *prepared,
 
     /* A step of weight w leaves a Gaussian guess log(w / 6) less likely than a point that fits.
      * The floor of 1 / e is for layers so weak that any guess fits. */
-    vfloat outside = splat(0.5F);
+    vfloat outside = splat(layers == 2 ? 0 : 0.5F);
     vfloat weakest = splat(NEVER);
     vfloat strongest = splat(0);
     UNROLL
@@ -169,7 +170,9 @@ INLINE vfloat window_width(unsigned layers, vfloat weight, float levels)
     vfloat deviation = square_root(0.5F / weight);
     vfloat margin = splat(layers == 2 ? SEPARATE_MARGIN : SHARED_MARGIN);
     vfloat width = round_down(
-        minimum(add_product(margin + 1, deviation, splat(WINDOW_DEVIATIONS)), splat(levels)));
+        minimum(add_product(margin + 1, deviation,
+                            splat(layers == 2 ? SEPARATE_DEVIATIONS : SHARED_DEVIATIONS)),
+                splat(levels)));
     return choose(less(weight, splat(CLEAN_WEIGHT)), maximum(width, splat(2)), splat(0));
 }
 
