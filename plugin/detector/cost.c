@@ -1,19 +1,20 @@
 /* Estimates what a prepared channel will cost, from the widths of its windows. */
 #include "prepared.h"
 
-/* FMA times for one vector of tones of one symbol, fitted to `lord bench cost`. */
+/* FMA times for one vector of tones of one symbol, fitted to `lord bench targets effort`. */
 static float linear_cost(const struct lord_prepared *prepared)
 {
-    return 40 + 5.0F * (float)(prepared->layers * prepared->antennas) +
-           7.0F * (float)prepared->bits;
+    return 40 + 17.0F * (float)(prepared->layers * prepared->antennas) +
+           9.0F * (float)prepared->bits;
 }
 
 static float pass_cost(const struct lord_prepared *prepared, uint32_t width)
 {
     const float steps = (float)prepared->layers - 1;
-    const float point = 9 * steps + 1.5F * steps * (steps - 1) + (steps > 1 ? 6 : 0);
-    const float line = steps > 1 ? 30 + 1.5F * (float)prepared->bits : 25;
-    return 60 * steps + (line + point * (float)width) * (float)width;
+    const bool pair = prepared->layers == 2;
+    const float point = pair ? 8.5F : steps * (10 + 3 * steps);
+    const float line = pair ? 16 : 5.4F * (float)prepared->bits;
+    return (pair ? 100 : 130 * steps) + (line + point * (float)width) * (float)width;
 }
 
 uint32_t lord_prepared_effort(const struct lord_prepared *prepared)
