@@ -1,7 +1,7 @@
 /* Draws a carrier's slot, and runs liblord over it. */
 #include "tools/bench/carrier.h"
 
-#include "tools/link/fading.h"
+#include "tools/link/fading_file.h"
 
 #include <stdlib.h>
 
@@ -14,12 +14,15 @@ static int draw_channel(const struct carrier_shape *shape, struct random *random
                                        TONE_SPACING_HZ, NULL};
     struct fading_model model;
     struct fading *fading;
-    const char *fault = fading_parse(shape->fading, &model);
-    if (fault || (fault = fading_create(&model, &tones, &fading)))
-        return error_set(error, "%s: %s", shape->fading, fault);
-    fading_draw(fading, random, seed, response);
-    fading_destroy(fading);
-    return 0;
+    if (fading_load(shape->fading, &model, error) < 0)
+        return -1;
+    const char *fault = fading_create(&model, &tones, &fading);
+    if (!fault) {
+        fading_draw(fading, random, seed, response);
+        fading_destroy(fading);
+    }
+    fading_unload(&model);
+    return fault ? error_set(error, "%s: %s", shape->fading, fault) : 0;
 }
 
 static void send_symbols(const struct carrier *carrier, struct random *random)

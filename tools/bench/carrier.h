@@ -13,7 +13,7 @@ struct carrier_shape {
     unsigned layers, antennas;
     enum lord_modulation modulation;
     double snr_db;
-    const char *fading; /* A name that fading_parse() takes, or a file. */
+    const char *fading; /* As fading_load() takes it. */
 };
 
 struct carrier {

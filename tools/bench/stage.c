@@ -87,9 +87,10 @@ static void compare(struct bench *bench, const char *name, struct feed *feed,
         bare = fmin(bare, time_bare(slots, pass));
         staged = fmin(staged, feed_run(feed, FEED_CARRIERS) / FEED_CARRIERS);
         statistics = fmin(statistics, time_statistics());
-        if (rte_lcore_count() > 1) {
-            one = fmin(one, time_workers(feed, 1));
-            two = fmin(two, time_workers(feed, 2));
+        /* Twice each, since a first run finds its samples in the other lcore's cache. */
+        for (unsigned run = 0; run < 4 && rte_lcore_count() > 1; run++) {
+            double *best = run < 2 ? &one : &two;
+            *best = fmin(*best, time_workers(feed, run < 2 ? 1 : 2));
         }
     } while (us_since(start) < 5e6 * bench->seconds);
     bench_report(bench,
