@@ -41,9 +41,11 @@ double complex scene_point(const struct scene *scene, unsigned layer, unsigned l
 #define FOR_EACH_ISA(scene)                                                                        \
     for ((scene)->options.isa = LORD_ISA_SCALAR; (scene)->options.isa <= lord_isa_best();          \
          (scene)->options.isa++)
+/* NOLINTBEGIN(bugprone-macro-parentheses): the arguments name new variables. */
 #define FOR_EACH_ELEMENT(scene, symbol, tone)                                                      \
     for (unsigned symbol = 0; (symbol) < (scene)->burst.symbols; (symbol)++)                       \
         for (unsigned tone = 0; (tone) < (scene)->channel.tones; (tone)++)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 /* Check's own assertions write to a pipe even when they hold, which is slow in a loop. */
 #define REQUIRE(condition, ...)                                                                    \

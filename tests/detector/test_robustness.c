@@ -10,9 +10,11 @@ enum { ALGORITHMS = LORD_ALGORITHM_ML + 1 };
 static scene_llrs llrs;
 static scene_llrs wanted;
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): the arguments name new variables. */
 #define FOR_EACH_PATH(scene, antenna, layer)                                                       \
     for (unsigned antenna = 0; (antenna) < (scene)->channel.antennas; (antenna)++)                 \
         for (unsigned layer = 0; (layer) < (scene)->channel.layers; (layer)++)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 /* A loop index picks the algorithm, and 2, 3 or 5 layers of 16QAM on 6 antennas. */
 static struct scene *draw_case(int index, double snr_db)

@@ -30,7 +30,7 @@ static void send_symbols(const struct carrier *carrier, struct random *random)
     const struct carrier_shape *shape = &carrier->shape;
     const size_t elements = CARRIER_SYMBOLS * CARRIER_TONES;
     for (size_t element = 0; element < elements; element++) {
-        float points[LORD_MAX_LAYERS][2];
+        float points[LORD_MAX_LAYERS][2] = {0};
         for (unsigned layer = 0; layer < shape->layers; layer++)
             lord_constellation_point(shape->modulation, LORD_LABELS_NR,
                                      random_next(random) % (1U << shape->modulation),

@@ -170,7 +170,8 @@ static bool same_setting(json_t *ours, const json_t *theirs) // NOLINT(misc-no-r
                 json_object_size(ours) == json_object_size(theirs);
     const char *key;
     json_t *value;
-    json_object_foreach(ours, key, value) same &= same_setting(value, json_object_get(theirs, key));
+    json_object_foreach (ours, key, value)
+        same &= same_setting(value, json_object_get(theirs, key));
     for (size_t index = 0; index < json_array_size(ours); index++)
         same &= same_setting(json_array_get(ours, index), json_array_get(theirs, index));
     return json_is_object(ours) || json_is_array(ours) ? same : json_equal(ours, theirs);
@@ -182,8 +183,7 @@ static int check_settings(const struct simulation *simulation, const json_t *ear
     json_t *settings = settings_to_json(simulation), *value;
     const char *key;
     int status = 0;
-    json_object_foreach(settings, key, value)
-    {
+    json_object_foreach (settings, key, value) {
         if (status == 0 && !same_setting(value, json_object_get(earlier, key)))
             status = error_set(error, "is not from this simulation: its \"%s\" differs", key);
     }

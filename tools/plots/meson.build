@@ -4,6 +4,7 @@ foreach command, script : {
   'lord-paper-figures': 'lord_paper.py',
   'lord-plot': 'lord_plot.py',
   'lord-plot-run': 'lord_plot_run.py',
+  'lord-quality': 'lord_quality.py',
 }
   install_data(script, install_dir: plots_folder, install_mode: 'rwxr-xr-x')
   install_symlink(command, install_dir: get_option('bindir'), pointing_to: plots_folder / script)

@@ -106,10 +106,14 @@ INLINE void search_root(unsigned bits, unsigned layers, unsigned width, struct b
 }
 
 /* Two layers spend most of their time in a few sizes of window, which are worth a body each. */
-#define PAIRS(X)                                                                                   \
-    X(1, 2)                                                                                        \
-    X(2, 2) X(2, 3) X(2, 4) X(3, 2) X(3, 3) X(3, 4) X(3, 5) X(3, 8) X(4, 2) X(4, 3) X(4, 4)        \
-        X(4, 5) X(5, 2) X(5, 3)
+/* clang-format off */
+#define PAIRS(X) /* (bits an axis, width) */ \
+    X(1, 2) \
+    X(2, 2) X(2, 3) X(2, 4) \
+    X(3, 2) X(3, 3) X(3, 4) X(3, 5) X(3, 8) \
+    X(4, 2) X(4, 3) X(4, 4) X(4, 5) \
+    X(5, 2) X(5, 3)
+/* clang-format on */
 #define DEFINE_PAIR(bits, width)                                                                   \
     BODY void search_pair_##bits##_##width(struct batch *batch, unsigned root)                     \
     {                                                                                              \
