@@ -32,9 +32,15 @@ void rig_scene(struct scene *scene)
         }
         scene->response_planes[plane] = (struct lord_plane){scene->response[plane], sample, 0};
     }
-    for (int antenna = 0; antenna < SIZE; antenna++)
+    for (int antenna = 0; antenna < SIZE; antenna++) {
         scene->received_planes[antenna] =
             (struct lord_plane){scene->received[antenna], sample, TONES * sample};
+        /* Nearly parallel columns need wide windows, so the effort has a wide range. */
+        for (int tone = 0; tone < TONES; tone++)
+            scene->response[antenna * SIZE + 1][tone] =
+                scene->response[antenna * SIZE][tone] +
+                0.03F * scene->response[antenna * SIZE + 1][tone];
+    }
 
     struct lord_channel *channel = &scene->channel;
     lord_channel_init(channel, sizeof *channel);
@@ -42,7 +48,7 @@ void rig_scene(struct scene *scene)
     channel->antennas = channel->layers = SIZE;
     channel->modulation[0] = channel->modulation[1] = LORD_256QAM;
     channel->response = scene->response_planes;
-    channel->noise_variance = 0.1F;
+    channel->noise_variance = 0.001F;
     lord_burst_init(&scene->burst, sizeof scene->burst);
     scene->burst.symbols = SYMBOLS;
     scene->burst.received = scene->received_planes;

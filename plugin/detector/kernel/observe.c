@@ -49,7 +49,7 @@ INLINE void observe_symbols(unsigned layers, unsigned antennas, bool plain, stru
         for (unsigned layer = 0; layer < layers; layer++)
             estimate[layer] = complex_real(splat(0));
 
-#pragma GCC unroll 2
+        UNROLL_TWICE
         for (unsigned antenna = 0; antenna < antennas; antenna++) {
             const struct lord_plane *plane = &planes[antenna];
             const char *first = (const char *)plane->data + symbol * plane->symbol_stride;

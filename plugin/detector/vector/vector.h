@@ -13,6 +13,7 @@
 /* Specialising takes long to compile, so a build for debugging or sanitizers goes without. */
 #ifdef SPECIALISED
 #define INLINE static inline __attribute__((always_inline))
+#define UNROLL_TWICE _Pragma("GCC unroll 2")
 #ifdef __clang__
 #define UNROLL _Pragma("clang loop unroll(full)")
 #define UNROLL_WIDE UNROLL
@@ -23,6 +24,7 @@
 #endif
 #else
 #define INLINE static inline
+#define UNROLL_TWICE
 #define UNROLL
 #define UNROLL_WIDE
 #endif
