@@ -19,6 +19,8 @@ static float pass_cost(const struct lord_prepared *prepared, uint32_t width)
 
 uint32_t lord_prepared_effort(const struct lord_prepared *prepared)
 {
+    if (prepared->fixed_point)
+        return fixed_point_width(prepared);
     for (uint32_t width = 1; width <= prepared->widest; width++)
         if (prepared->further_looks_of_width[width])
             return LORD_EFFORT_FULL;
@@ -28,7 +30,9 @@ uint32_t lord_prepared_effort(const struct lord_prepared *prepared)
 float lord_prepared_cost(const struct lord_prepared *prepared, uint32_t effort)
 {
     const struct kernel *kernel = prepared->kernel;
-    const uint32_t cap = prepared_cap(prepared, effort);
+    uint32_t cap = prepared_cap(prepared, effort);
+    if (prepared_in_fixed_point(prepared, cap))
+        cap = fixed_point_width(prepared);
     const uint32_t vectors = (prepared->tones + kernel->lanes - 1) / kernel->lanes;
     float cost = (float)vectors * linear_cost(prepared);
     for (uint32_t width = 1; width <= prepared->widest && cap > LORD_EFFORT_MMSE; width++) {

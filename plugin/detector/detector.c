@@ -125,6 +125,14 @@ static enum method choose_method(const struct lord_prepared *prepared)
                                                                                 : METHOD_SHARED;
 }
 
+static bool suits_fixed_point(const struct lord_prepared *prepared)
+{
+    const struct layer_shape *shape = prepared->shape;
+    return prepared->algorithm == LORD_ALGORITHM_FULL && prepared->llr_type == LORD_LLR_I8 &&
+           prepared->method == METHOD_SEPARATE && shape[0].modulation == shape[1].modulation &&
+           shape[0].axis_bits >= FIXED_POINT_AXIS_BITS;
+}
+
 static float default_clip(const struct lord_prepared *prepared)
 {
     if (prepared->layers <= 2 || !algorithm_takes_cap(prepared->algorithm))
@@ -153,6 +161,7 @@ static void describe(struct lord_prepared *head, const struct lord_detector *det
     }
     head->tone_bytes = head->bits * (uint32_t)llr_size(head->llr_type);
     head->method = choose_method(head);
+    head->fixed_point = suits_fixed_point(head);
 
     float clip = options->llr_clip;
     if (clip == 0)

@@ -1,4 +1,5 @@
 kernel_sources = files(
+  'kernel/fixed_point.c',
   'kernel/kernel.c',
   'kernel/linear.c',
   'kernel/observe.c',

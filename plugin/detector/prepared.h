@@ -7,6 +7,9 @@
 
 enum { MAX_AXIS_BITS = 5, MAX_LEVELS = 1 << MAX_AXIS_BITS, PREPARED_ALIGNMENT = 64 };
 
+/* With fewer bits an axis, a search is too short to repay the move to int16. */
+enum { FIXED_POINT_AXIS_BITS = 3 };
+
 /* The way from the MMSE estimate to the LLRs. */
 enum method {
     METHOD_LINEAR,   /* Each layer alone. */
@@ -47,6 +50,7 @@ struct lord_prepared {
     const struct kernel *kernel;
     enum lord_algorithm algorithm;
     enum method method;
+    bool fixed_point; /* Whether a whole search runs in int16. */
     enum lord_labels labels;
     enum lord_llr_type llr_type;
     float scale; /* Of the output, with its sign. */
@@ -78,9 +82,22 @@ static inline bool prepared_searches(const struct lord_prepared *prepared)
     return prepared->layers > 1 && !algorithm_is_linear(prepared->algorithm);
 }
 
+/* A whole search in int16 costs as much as a window of floats this wide. */
+static inline uint32_t fixed_point_width(const struct lord_prepared *prepared)
+{
+    return prepared->widest * 3 / 4;
+}
+
 static inline uint32_t prepared_cap(const struct lord_prepared *prepared, uint32_t effort)
 {
+    if (prepared->fixed_point && effort >= fixed_point_width(prepared))
+        return LORD_EFFORT_FULL;
     return algorithm_takes_cap(prepared->algorithm) ? effort : LORD_EFFORT_FULL;
+}
+
+static inline bool prepared_in_fixed_point(const struct lord_prepared *prepared, uint32_t cap)
+{
+    return prepared->fixed_point && cap == LORD_EFFORT_FULL;
 }
 
 static inline size_t llr_size(enum lord_llr_type type)

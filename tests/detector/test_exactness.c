@@ -52,6 +52,51 @@ START_TEST(full_search_is_max_log_for_two_layers_of_1024qam)
 }
 END_TEST
 
+/* Mixes tones that fit int16 with tones that do not, in every vector. */
+static struct scene *draw_for_int8(int variant)
+{
+    static const struct link links[] = {{2, {6, 6}, 26}, {2, {8, 8}, 36}, {4, {10, 10}, 36},
+                                        {1, {6, 6}, 33}, {2, {6, 6}, 0},  {2, {8, 8}, 70}};
+    struct scene *scene = draw_link(LORD_ALGORITHM_FULL, &links[variant % COUNT(links)], variant);
+    scene->burst.symbols = SCENE_SYMBOLS;
+    for (unsigned antenna = 0; antenna < scene->channel.antennas; antenna++) {
+        scene->response[3][antenna][0] = 0;
+        scene->response[9][antenna][1] *= 1e-3F;
+        scene->response[22][antenna][1] *= 100;
+        scene->response[29][antenna][1] = scene->response[29][antenna][0];
+    }
+    scene_send(scene);
+    scene->received[1][5][0] *= 30;
+    scene->received[2][18][0] *= 4;
+    return scene;
+}
+
+START_TEST(int16_search_stays_within_a_step_of_int8)
+{
+    static scene_llrs exact;
+    static int8_t steps[LORD_ISA_AVX512 + 1][SCENE_SYMBOLS * SCENE_TONES * SCENE_BITS];
+    test_seed(_i);
+    struct scene *scene = draw_for_int8(_i);
+    FOR_EACH_ISA (scene) {
+        scene->options.llr_type = LORD_LLR_F32;
+        ck_assert_int_eq(scene_detect(scene, exact), 0);
+        scene->options.llr_type = LORD_LLR_I8;
+        scene->burst.llrs = steps[scene->options.isa];
+        scene->burst.llr_symbol_stride = 0;
+        ck_assert_int_eq(scene_run(scene), 0);
+        const int8_t *got = scene->burst.llrs;
+        FOR_EACH_ELEMENT (scene, symbol, tone)
+            for (unsigned bit = 0; bit < scene->bits; bit++, got++) {
+                float wanted = rintf(fmaxf(-127, fminf(127, 6 * exact[symbol][tone][bit])));
+                REQUIRE(fabsf(*got - wanted) <= 1, "symbol %u, tone %u, bit %u: %d, not %g", symbol,
+                        tone, bit, *got, wanted);
+            }
+    }
+    if (lord_isa_best() == LORD_ISA_AVX512)
+        ck_assert_mem_eq(steps[LORD_ISA_AVX512], steps[LORD_ISA_AVX2], sizeof(steps[0]));
+}
+END_TEST
+
 START_TEST(full_search_has_all_four_repairs)
 {
     static const struct link links[] = {{3, {4, 4, 4}, 12},
@@ -190,6 +235,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, full_search_is_max_log_for_one_and_two_layers, 0,
                         COUNT(exact_links));
     tcase_add_test(tests, full_search_is_max_log_for_two_layers_of_1024qam);
+    tcase_add_loop_test(tests, int16_search_stays_within_a_step_of_int8, 0, 18);
     tcase_add_loop_test(tests, full_search_has_all_four_repairs, 0, 5);
     tcase_add_loop_test(tests, tree_search_is_max_log, 0, COUNT(wide_links));
     tcase_add_test(tests, tree_search_takes_more_layers_than_antennas);

@@ -221,6 +221,22 @@ START_TEST(the_cost_rises_with_the_effort_until_the_search_is_whole)
 }
 END_TEST
 
+START_TEST(no_cap_costs_more_than_the_whole_int16_search)
+{
+    struct scene *scene = scene_draw(LORD_ALGORITHM_FULL, 2, MODULATIONS(8, 8), 1, 30);
+    const float in_floats = lord_prepared_cost(prepare(scene), LORD_EFFORT_FULL);
+    scene->options.llr_type = LORD_LLR_I8;
+    const struct lord_prepared *prepared = prepare(scene);
+    const unsigned whole = lord_prepared_effort(prepared);
+    ck_assert_float_lt(lord_prepared_cost(prepared, LORD_EFFORT_FULL), in_floats);
+    for (unsigned effort = 2; effort <= LORD_EFFORT_FULL; effort++) {
+        float rise =
+            lord_prepared_cost(prepared, effort) - lord_prepared_cost(prepared, effort - 1);
+        ck_assert(effort <= whole ? rise > 0 : rise == 0);
+    }
+}
+END_TEST
+
 START_TEST(a_second_look_is_taken_and_priced_at_full_effort_only)
 {
     static scene_llrs capped;
@@ -330,6 +346,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, scale_sign_limit_and_clip_apply, 0, LORD_LLR_HARD + 1);
     tcase_add_test(tests, hard_decisions_of_the_tree_search_are_its_signs);
     tcase_add_test(tests, the_cost_rises_with_the_effort_until_the_search_is_whole);
+    tcase_add_test(tests, no_cap_costs_more_than_the_whole_int16_search);
     tcase_add_test(tests, a_second_look_is_taken_and_priced_at_full_effort_only);
     tcase_add_loop_test(tests, the_sinr_of_orthogonal_layers_is_their_snr, 0,
                         LORD_ALGORITHM_MAP + 1);

@@ -31,6 +31,27 @@ INLINE vfloat fold(vfloat distance, unsigned bits_left)
     return subtract_aside(splat((float)(1U << bits_left) / 2), magnitude(distance));
 }
 
+/* With every level's best metric at hand, each bit splits them in half and the next folds them. */
+INLINE void write_whole_axis(unsigned bits, vfloat best[], vfloat gain, vfloat *llr,
+                             unsigned bit_step)
+{
+    UNROLL
+    for (unsigned bit = 0; bit < bits; bit++) {
+        const unsigned levels = 1U << (bits - bit);
+        vfloat low = best[0];
+        vfloat high = best[levels - 1];
+        UNROLL
+        for (unsigned level = 0; level < levels / 2; level++) {
+            if (level) {
+                low = minimum(low, best[level]);
+                high = minimum(high, best[levels - 1 - level]);
+            }
+            best[level] = minimum(best[level], best[levels - 1 - level]);
+        }
+        llr[bit * bit_step] = (low - high) * gain;
+    }
+}
+
 /* The best hypothesis so far and, for each of its bits, the best that has the other value. */
 struct contest {
     vfloat best;

@@ -165,6 +165,7 @@ struct batch {
 #define observe ISA_SYMBOL(observe)
 #define demap_linear ISA_SYMBOL(demap_linear)
 #define search_separate ISA_SYMBOL(search_separate)
+#define search_fixed_point ISA_SYMBOL(search_fixed_point)
 #define search_shared ISA_SYMBOL(search_shared)
 #define search_tree ISA_SYMBOL(search_tree)
 #define write_llrs ISA_SYMBOL(write_llrs)
@@ -184,6 +185,7 @@ void observe(struct batch *batch, const struct lord_burst *burst);
 /* Writes a layer's LLRs in the lanes where width is 0. */
 void demap_linear(struct batch *batch, unsigned layer, vfloat width);
 void search_separate(struct batch *batch, unsigned root);
+void search_fixed_point(struct batch *batch, unsigned root);
 void search_shared(struct batch *batch);
 void search_tree(struct batch *batch);
 void write_llrs(struct batch *batch, const struct lord_burst *burst);

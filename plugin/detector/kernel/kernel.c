@@ -24,7 +24,9 @@ static void estimate_to_llrs(struct batch *batch)
     if (!linear && method == METHOD_SHARED)
         search_shared(batch);
     for (unsigned layer = 0; layer < layers; layer++) {
-        if (!linear && method == METHOD_SEPARATE && head->width[layer])
+        if (prepared_in_fixed_point(batch->prepared, batch->cap))
+            search_fixed_point(batch, layer);
+        else if (!linear && method == METHOD_SEPARATE && head->width[layer])
             search_separate(batch, layer);
         if (linear || !head->narrowest[layer])
             demap_linear(batch, layer,

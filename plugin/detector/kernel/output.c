@@ -19,7 +19,7 @@ INLINE vint make_word(enum lord_llr_type type, const vfloat *llr, vfloat limit)
     if (type == LORD_LLR_F32)
         return convert(type, llr[0], limit);
     if (type == LORD_LLR_I16)
-        return (convert(type, llr[0], limit) & 0xffff) | convert(type, llr[1], limit) << 16;
+        return join_halves(convert(type, llr[0], limit), convert(type, llr[1], limit));
     return join_bytes(convert(type, llr[0], limit), convert(type, llr[1], limit),
                       convert(type, llr[2], limit), convert(type, llr[3], limit));
 }

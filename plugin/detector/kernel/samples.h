@@ -49,7 +49,6 @@ INLINE vcomplex load_floats(const char *first, ptrdiff_t stride, unsigned count)
 INLINE vcomplex load_samples(enum lord_sample_type type, const char *first, ptrdiff_t stride,
                              unsigned count)
 {
-    typedef int32_t vsigned __attribute__((vector_size(ISA_BYTES)));
     if (type == LORD_SAMPLE_F32)
         return load_floats(first, stride, count);
     vint pairs;

@@ -36,25 +36,6 @@ INLINE void search_window(unsigned layers, const struct frame *frame, const stru
         best[1][line] = columns[line].best;
 }
 
-/* With every level's best metric at hand, each bit splits them in half and the next folds them. */
-INLINE void write_whole_axis(unsigned bits, vfloat best[], vfloat gain, vfloat *llr,
-                             unsigned bit_step)
-{
-    UNROLL
-    for (unsigned bit = 0; bit < bits; bit++) {
-        const unsigned levels = 1U << (bits - bit);
-        vfloat low = best[0];
-        vfloat high = best[levels - 1];
-        UNROLL
-        for (unsigned level = 0; level < levels / 2; level++) {
-            low = minimum(low, best[level]);
-            high = minimum(high, best[levels - 1 - level]);
-            best[level] = minimum(best[level], best[levels - 1 - level]);
-        }
-        llr[bit * bit_step] = (low - high) * gain;
-    }
-}
-
 INLINE void write_root(unsigned bits, const struct layer_shape *shape, const struct frame *frame,
                        const struct window *window, bool whole, vfloat best[2][MAX_LEVELS],
                        vfloat outside, vfloat gain, vfloat *llr)
@@ -98,7 +79,7 @@ INLINE void search_root(unsigned bits, unsigned layers, unsigned width, struct b
         struct window window;
         vfloat best[2][MAX_LEVELS];
 
-        open_window(layers, &window, &frame, &batch->estimate[symbol * layers]);
+        open_window(layers, &window, &frame, &batch->estimate[symbol * layers], true);
         search_window(layers, &frame, &window, best);
         SPECIALISE_BITS(bits, write_root, &shape, &frame, &window, whole, best, outside, gain,
                         batch->llr + symbol * tone_bits);

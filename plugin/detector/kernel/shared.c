@@ -203,7 +203,7 @@ INLINE void search_symbol(unsigned layers, struct search *search, struct batch *
         const struct frame *frame = &search->frames[root].frame;
         if (!frame->lines[0])
             continue;
-        open_window(layers, &windows[root], frame, estimate);
+        open_window(layers, &windows[root], frame, estimate, true);
         constant[root] = root_constant(frame->marginal, estimate[root]);
     }
 

@@ -83,15 +83,16 @@ INLINE vcomplex estimate_of(unsigned layers, const vcomplex estimate[], unsigned
     return chosen;
 }
 
+/* A window that is not placed has no bounds, and its offsets count from 0. */
 INLINE void open_window(unsigned layers, struct window *window, const struct frame *frame,
-                        const vcomplex estimate[])
+                        const vcomplex estimate[], bool placed)
 {
     const struct pass_terms *terms = &frame->terms;
     const struct pass *pass = terms->pass;
     struct window_axis *axis = window->axis;
     vcomplex unbiased = complex_scale(estimate[frame->root], frame->marginal->unbias);
-    place_axis(&axis[0], frame, unbiased.re, true);
-    place_axis(&axis[1], frame, unbiased.im, frame->axes == 2);
+    place_axis(&axis[0], frame, unbiased.re, placed);
+    place_axis(&axis[1], frame, unbiased.im, placed && frame->axes == 2);
 
     vcomplex ordered[LORD_MAX_LAYERS];
     ordered[0] =

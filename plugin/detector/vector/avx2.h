@@ -29,6 +29,15 @@ INLINE vint minimum_unsigned(vint a, vint b)
     return (vint)_mm256_min_epu32((__m256i)a, (__m256i)b);
 }
 
+INLINE vint clamp_halves(vint value, vint low, vint high)
+{
+    return (vint)_mm256_min_epi16(_mm256_max_epi16((__m256i)value, (__m256i)low), (__m256i)high);
+}
+INLINE vfloat norm_halves(vint value)
+{
+    return _mm256_cvtepi32_ps(_mm256_madd_epi16((__m256i)value, (__m256i)value));
+}
+
 INLINE vfloat square_root(vfloat value)
 {
     return _mm256_sqrt_ps(value);

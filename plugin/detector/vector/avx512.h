@@ -28,6 +28,15 @@ INLINE vint minimum_unsigned(vint a, vint b)
     return (vint)_mm512_min_epu32((__m512i)a, (__m512i)b);
 }
 
+INLINE vint clamp_halves(vint value, vint low, vint high)
+{
+    return (vint)_mm512_min_epi16(_mm512_max_epi16((__m512i)value, (__m512i)low), (__m512i)high);
+}
+INLINE vfloat norm_halves(vint value)
+{
+    return _mm512_cvtepi32_ps(_mm512_madd_epi16((__m512i)value, (__m512i)value));
+}
+
 INLINE vfloat square_root(vfloat value)
 {
     return _mm512_sqrt_ps(value);

@@ -67,6 +67,23 @@ INLINE vint minimum_unsigned(vint a, vint b)
     return (vint)choose((vmask)(a < b), (vfloat)a, (vfloat)b);
 }
 
+/* Each half as a signed number. */
+INLINE vint clamp_halves(vint value, vint low, vint high)
+{
+    typedef int16_t signed_halves __attribute__((vector_size(ISA_BYTES)));
+    vmask below = (vmask)((signed_halves)value < (signed_halves)low);
+    vmask above = (vmask)((signed_halves)value > (signed_halves)high);
+    return (vint)choose(below, (vfloat)low, choose(above, (vfloat)high, (vfloat)value));
+}
+
+/* The sum of the squares of the signed halves, of which neither is -32768. */
+INLINE vfloat norm_halves(vint value)
+{
+    vfloat low = __builtin_convertvector((vsigned)(value << 16) >> 16, vfloat);
+    vfloat high = __builtin_convertvector((vsigned)value >> 16, vfloat);
+    return low * low + high * high;
+}
+
 INLINE vfloat square_root(vfloat value)
 {
     for (int lane = 0; lane < LANES; lane++)

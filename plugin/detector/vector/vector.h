@@ -36,6 +36,9 @@ enum { LANES = ISA_BYTES / 4 };
 
 typedef float vfloat __attribute__((vector_size(ISA_BYTES)));
 typedef uint32_t vint __attribute__((vector_size(ISA_BYTES)));
+typedef int32_t vsigned __attribute__((vector_size(ISA_BYTES)));
+/* Each lane as two int16, its halves. */
+typedef uint16_t vhalves __attribute__((vector_size(ISA_BYTES)));
 
 #if ISA_BYTES == 64
 #include "avx512.h"
@@ -77,6 +80,19 @@ INLINE vint choose_int(vmask mask, vint yes, vint no)
     return (vint)choose(mask, (vfloat)yes, (vfloat)no);
 }
 
+INLINE vint join_halves(vint low, vint high)
+{
+    return (low & 0xffff) | high << 16;
+}
+INLINE vint add_halves(vint a, vint b)
+{
+    return (vint)((vhalves)a + (vhalves)b);
+}
+INLINE vint subtract_halves(vint a, vint b)
+{
+    return (vint)((vhalves)a - (vhalves)b);
+}
+
 INLINE vfloat lane_numbers(void)
 {
     static const float all[] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
@@ -97,7 +113,6 @@ INLINE float across_lanes(vfloat (*join)(vfloat, vfloat), vfloat value)
 /* Within 0.03 for a positive, normal value: the bits of a float are nearly its logarithm. */
 INLINE vfloat rough_logarithm(vfloat value)
 {
-    typedef int32_t vsigned __attribute__((vector_size(ISA_BYTES)));
     vfloat bits = __builtin_convertvector((vsigned)value, vfloat);
     return add_product(splat(-88.0F), bits, splat(0.69314718F * 0x1p-23F));
 }
