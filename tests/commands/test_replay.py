@@ -39,6 +39,17 @@ def test_real_radio_captures_equal_brute_force(lord, tmp_path, data, number):
     assert report["isa"] == "avx512" or "avx512vl" not in Path("/proc/cpuinfo").read_text()
 
 
+@pytest.mark.parametrize("number", range(5))
+def test_told_the_distortion_lord_matches_mmse_on_real_radios(lord, tmp_path, data, number):
+    stem = data / "radio-8x2" / f"capture{number}"
+    facts = json.loads(stem.with_suffix(".json").read_text())
+    lord("pack", "--channel", f"{stem}.channel.npy", "--iq", f"{stem}.iq.npy", "--noise-var",
+         facts["noise_var"], "--mod", facts["mod"], "--tx-evm", facts["tx_evm_db"], "-o", "c.pcap")
+    totals(lord, "c.pcap", "--llr-out", "llr.npy")
+    errors = np.sum((np.load(tmp_path / "llr.npy") < 0) != np.load(f"{stem}.bits.npy"))
+    assert errors <= 1.05 * facts["bit_errors"]["mmse"]
+
+
 @pytest.mark.parametrize("name, low_snr", [
     ("atheros_3x2", 19), ("intel5300_2x2_cook", 23), ("intel5300_2x2_walk", 25),
     ("intel5300_3x2_ap", 26), ("nexmon_4x4_40mhz_d", 38), ("nexmon_4x4_80mhz_a", 32),
