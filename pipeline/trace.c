@@ -104,7 +104,7 @@ int trace_close(struct trace *trace, uint64_t origin, enum output_end end, struc
     for (uint64_t index = 0; index < kept && end != OUTPUT_DISCARD; index++)
         write_event(trace, &trace->events[index], origin);
     output_printf(trace->output,
-                  "\n],\"displayTimeUnit\":\"ns\",\"otherData\":{\"version\":1,"
+                  "\n],\"otherData\":{\"version\":1,"
                   "\"budget_us\":%.3f,\"events_left_out\":%" PRIu64 "}}\n",
                   trace->budget_us, trace->count - kept);
     int status = output_close(trace->output, end, error);
