@@ -80,11 +80,21 @@ static int explain(const struct capture_reader *reader, const char *cause, struc
         return error_set(error, "%s", reader->input_fault.message);
     if (strstr(cause, "truncated"))
         return error_set(error, "the capture is truncated here (%s)", cause);
+    if (strstr(cause, "of the first interface"))
+        return error_set(error,
+                         "libpcap cannot read interfaces that differ (%s); keep one with tshark "
+                         "-Y frame.interface_id==N -F nsecpcap",
+                         cause);
     return error_set(error, "not a sound pcap or pcapng file (%s)", cause);
 }
 
 struct capture_reader *capture_reader_open(struct input *input, struct error *error)
 {
+    const uint8_t *head;
+    if (input_peek(input, 1, &head, error) == 0) {
+        error_format(error, "%s: is empty", input_path(input));
+        return NULL;
+    }
     struct capture_reader *reader = calloc(1, sizeof *reader);
     FILE *stream =
         reader ? fopencookie(reader, "r", (cookie_io_functions_t){.read = read_cookie}) : NULL;

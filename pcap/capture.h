@@ -6,6 +6,7 @@
 #include "pcap/output.h"
 
 #define LINK_ETHERNET 1
+#define SNAP_LENGTH_ADVICE "capture again with a larger snap length (tcpdump -s 0)"
 
 struct frame {
     const uint8_t *bytes;

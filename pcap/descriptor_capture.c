@@ -62,9 +62,7 @@ static uint32_t fragment_crc(const uint8_t *header, uint32_t size)
 static int refuse_short(const struct frame *frame, struct error *error)
 {
     if (frame->size < frame->wire_size)
-        return error_set(error,
-                         "only %u of its %u bytes were captured; capture again with a "
-                         "larger snap length (tcpdump -s 0)",
+        return error_set(error, "only %u of its %u bytes were captured; " SNAP_LENGTH_ADVICE,
                          frame->size, frame->wire_size);
     return error_set(error, "is corrupt: it is shorter than its header says");
 }

@@ -21,7 +21,9 @@ struct input {
     enum source source;
     int file;
     const uint8_t *memory;
+    off_t origin; /* standard input may come with its start already read */
     size_t size;
+    bool has_tail;     /* the file goes on past `size` */
     size_t position;   /* of the end of the chunk */
     size_t chunks;     /* taken so far */
     off_t read_offset; /* of the next read ahead */
@@ -51,7 +53,7 @@ static size_t smaller(size_t first, size_t second)
 static void read_ahead(struct input *input, size_t chunk)
 {
     transfer_start(&input->queue, &input->queue.slots[chunk % TRANSFER_SLOTS], TRANSFER_BYTES,
-                   input->read_offset);
+                   input->origin + input->read_offset);
     input->read_offset += TRANSFER_BYTES;
 }
 
@@ -64,6 +66,8 @@ static ssize_t next_file_chunk(struct input *input)
             read_ahead(input, chunk);
     struct transfer *slot = &input->queue.slots[input->chunks++ % TRANSFER_SLOTS];
     ssize_t size = transfer_finish(&input->queue, slot);
+    if (input->has_tail && size > 0)
+        size = (ssize_t)smaller(size, input->size - input->position);
     input->chunk = slot->data;
     input->ended = size < TRANSFER_BYTES;
     return size;
@@ -146,6 +150,12 @@ static ssize_t read_gzip(struct input *input, void *bytes, size_t size, struct e
         ssize_t waiting = fill_chunk(input, error);
         if (waiting < 0 || (waiting == 0 && !input->inside_member))
             return waiting;
+        /* As gzip does, allow the zeros with which tapes and tar pad a file. */
+        if (!input->inside_member && *input->chunk == 0) {
+            input->chunk++;
+            input->chunk_left--;
+            continue;
+        }
         stream->next_in = (Bytef *)input->chunk;
         stream->avail_in = waiting;
         int status = inflate(stream, Z_NO_FLUSH);
@@ -214,20 +224,12 @@ ssize_t input_peek(struct input *input, size_t size, const uint8_t **bytes, stru
     return (ssize_t)size;
 }
 
-static uint8_t *refuse_size(size_t limit, struct error *error)
+uint8_t *input_read_most(struct input *input, size_t most, size_t *size, struct error *error)
 {
-    error_format(error, "is larger than the limit of %zu MiB", limit >> 20);
-    return NULL;
-}
-
-uint8_t *input_read_all(struct input *input, size_t limit, size_t *size, struct error *error)
-{
-    if (input->size > limit)
-        return refuse_size(limit, error);
     uint8_t *bytes = NULL;
     *size = 0;
-    for (size_t capacity = input->size + 1; *size <= limit; capacity = 2 * capacity + 4096) {
-        capacity = smaller(capacity, limit + 1);
+    for (size_t capacity = input->size + 1;; capacity = 2 * capacity + 4096) {
+        capacity = smaller(capacity, most);
         uint8_t *grown = realloc(bytes, capacity);
         ssize_t got = grown ? 1 : error_set(error, "out of memory");
         bytes = grown ? grown : bytes;
@@ -235,15 +237,13 @@ uint8_t *input_read_all(struct input *input, size_t limit, size_t *size, struct 
             got = input_read_some(input, bytes + *size, capacity - *size, error);
             *size += got > 0 ? got : 0;
         }
-        if (got == 0) {
-            bytes[*size] = 0;
-            return bytes;
-        }
         if (got < 0)
             break;
+        if (got == 0 || *size == most)
+            return bytes;
     }
     free(bytes);
-    return *size > limit ? refuse_size(limit, error) : NULL;
+    return NULL;
 }
 
 int input_rewind(struct input *input, struct error *error)
@@ -261,7 +261,18 @@ int input_rewind(struct input *input, struct error *error)
     return 0;
 }
 
-static int open_source(struct input *input, const char *path, struct error *error)
+int input_ignore_tail(struct input *input, size_t size, struct error *error)
+{
+    if (input->source != SOURCE_FILE || input->gzip)
+        return error_set(error, "its end is not known in advance; save it to a plain file first");
+    if (size > input->size)
+        return error_set(error, "has only %zu bytes", input->size);
+    input->size -= size;
+    input->has_tail = true;
+    return input_rewind(input, error);
+}
+
+static int open_source(struct input *input, const char *path, bool claim, struct error *error)
 {
     input->file = strcmp(path, "-") ? open(path, O_RDONLY | O_CLOEXEC) : dup(STDIN_FILENO);
     struct stat status;
@@ -272,16 +283,34 @@ static int open_source(struct input *input, const char *path, struct error *erro
     input->source = S_ISREG(status.st_mode) ? SOURCE_FILE : SOURCE_PIPE;
     if (input->source == SOURCE_PIPE)
         return 0;
-    input->size = status.st_size;
+    input->origin = lseek(input->file, 0, SEEK_CUR);
+    input->size = status.st_size > input->origin ? status.st_size - input->origin : 0;
     transfer_queue_init(&input->queue, input->file, false);
-    return claim_input(&status, error);
+    return claim ? claim_input(&status, error) : 0;
+}
+
+static int refuse_other_packing(const struct input *input, struct error *error)
+{
+    static const struct {
+        const char *magic, *program;
+    } packers[] = {{"\3757zXZ", "xz"},
+                   {"\x28\xb5\x2f\xfd", "zstd"},
+                   {"\x04\x22\x4d\x18", "lz4"},
+                   {"BZh9", "bzip2"}};
+    for (size_t index = 0; index < sizeof packers / sizeof *packers; index++) {
+        size_t length = strlen(packers[index].magic);
+        if (input->chunk_left >= length && memcmp(input->chunk, packers[index].magic, length) == 0)
+            return error_set(error, "is compressed, and only gzip is read; unpack it with %s -d",
+                             packers[index].program);
+    }
+    return 0;
 }
 
 static int notice_gzip(struct input *input, struct error *error)
 {
     ssize_t waiting = fill_chunk(input, error);
     if (waiting < 3 || memcmp(input->chunk, "\x1f\x8b\x08", 3) != 0)
-        return waiting < 0 ? -1 : 0;
+        return waiting < 0 ? -1 : refuse_other_packing(input, error);
     input->gzip = inflateInit2(&input->inflater, GZIP_WINDOW) == Z_OK;
     return input->gzip ? 0 : error_set(error, "out of memory");
 }
@@ -308,16 +337,32 @@ static struct input *give_up(struct input *input, struct error *error)
     return NULL;
 }
 
-struct input *input_open_raw(const char *path, struct error *error)
+enum { CLAIM = 1, UNPACK = 2 };
+
+static struct input *open_path(const char *path, unsigned steps, struct error *error)
 {
     struct input *input = create(strcmp(path, "-") ? path : "standard input", error);
-    return input && open_source(input, path, error) < 0 ? give_up(input, error) : input;
+    if (input && (open_source(input, path, steps & CLAIM, error) < 0 ||
+                  (steps & UNPACK && notice_gzip(input, error) < 0)))
+        return give_up(input, error);
+    return input;
 }
 
 struct input *input_open(const char *path, struct error *error)
 {
-    struct input *input = input_open_raw(path, error);
-    return input && notice_gzip(input, error) < 0 ? give_up(input, error) : input;
+    return open_path(path, CLAIM | UNPACK, error);
+}
+
+struct input *input_open_state(const char *path, struct error *error)
+{
+    return open_path(path, UNPACK, error);
+}
+
+struct input *input_open_raw(const char *path, struct error *error)
+{
+    const char *ending = strrchr(path, '.');
+    return open_path(path, ending && strcasecmp(ending, ".gz") == 0 ? CLAIM | UNPACK : CLAIM,
+                     error);
 }
 
 struct input *input_open_memory(const void *bytes, size_t size, struct error *error)

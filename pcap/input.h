@@ -16,7 +16,10 @@ struct input;
 /* "-" is standard input. Content that is gzip is unpacked. Returns NULL on failure. */
 struct input *input_open(const char *path, struct error *error);
 
-/* The same for bare samples, whose first bytes may look like anything. */
+/* The same for a file that this run will replace with its own later state. */
+struct input *input_open_state(const char *path, struct error *error);
+
+/* For bare samples, whose first bytes may look like anything: only a name in .gz means gzip. */
 struct input *input_open_raw(const char *path, struct error *error);
 
 /* For tests and fuzzers. The bytes must outlive the input. */
@@ -34,8 +37,12 @@ ssize_t input_read_some(struct input *input, void *bytes, size_t size, struct er
 /* Before the first read: shows up to INPUT_PEEK_BYTES from the start, and leaves them unread. */
 ssize_t input_peek(struct input *input, size_t size, const uint8_t **bytes, struct error *error);
 
-/* Reads all that is left into memory that the caller frees, with a zero byte after it. */
-uint8_t *input_read_all(struct input *input, size_t limit, size_t *size, struct error *error);
+/* Reads what is left, or `most` bytes of it, into memory that the caller frees. The memory grows
+ * with what arrives, so `most` may be a mere claim. */
+uint8_t *input_read_most(struct input *input, size_t most, size_t *size, struct error *error);
+
+/* Starts over, to end this many bytes early. Only a plain file can. */
+int input_ignore_tail(struct input *input, size_t size, struct error *error);
 
 /* Goes back to the start; a pipe cannot. */
 int input_rewind(struct input *input, struct error *error);

@@ -10,12 +10,13 @@
 
 enum { PRINTED_DIGITS = 9 };
 
-static int check_depth(const char *text, size_t size, struct error *error)
+static int check_limits(const char *text, size_t size, struct error *error)
 {
     bool in_string = false;
-    long depth = 0;
+    long depth = 0, values = 0;
     for (size_t index = 0; index < size && depth <= LIMIT_JSON_DEPTH; index++) {
         char letter = text[index];
+        values += !in_string && (letter == ',' || letter == '[' || letter == '{');
         if (letter == '"')
             in_string = !in_string;
         else if (in_string)
@@ -25,19 +26,33 @@ static int check_depth(const char *text, size_t size, struct error *error)
     }
     if (depth > LIMIT_JSON_DEPTH)
         return error_set(error, "nests deeper than the limit of %d", LIMIT_JSON_DEPTH);
+    if (values > LIMIT_JSON_VALUES)
+        return error_set(error, "holds more than the limit of %d values", LIMIT_JSON_VALUES);
     return 0;
+}
+
+static void explain(const json_error_t *fault, struct error *error)
+{
+    /* Jansson gives no line when an allocation fails. */
+    if (fault->line < 0)
+        error_format(error, "out of memory");
+    else if (json_error_code(fault) == json_error_invalid_utf8)
+        error_format(error, "line %d, column %d: is in neither UTF-8 nor UTF-16; save it as UTF-8",
+                     fault->line, fault->column + 1);
+    else
+        error_format(error, "line %d, column %d: not valid JSON: %s", fault->line, fault->column,
+                     fault->text);
 }
 
 static json_t *parse_utf8(const char *text, size_t size, struct error *error)
 {
     size_t mark = size >= 3 && memcmp(text, "\xef\xbb\xbf", 3) == 0 ? 3 : 0;
-    if (check_depth(text, size, error) < 0)
+    if (check_limits(text, size, error) < 0)
         return NULL;
     json_error_t fault;
     json_t *json = json_loadb(text + mark, size - mark, JSON_REJECT_DUPLICATES, &fault);
     if (!json)
-        error_format(error, "line %d, column %d: not valid JSON: %s", fault.line, fault.column,
-                     fault.text);
+        explain(&fault, error);
     return json;
 }
 
@@ -65,6 +80,14 @@ static json_t *parse_utf16(const uint8_t *bytes, size_t size, const char *encodi
 
 json_t *json_file_parse(const uint8_t *bytes, size_t size, struct error *error)
 {
+    if (size == 0) {
+        error_format(error, "is empty");
+        return NULL;
+    }
+    if (size > LIMIT_JSON_BYTES) {
+        error_format(error, "is larger than the limit of %zu MiB", LIMIT_JSON_BYTES / MEBIBYTE);
+        return NULL;
+    }
     /* Without a mark, the zero half of the first letter, which is ASCII, tells the order. */
     if (size >= 2 && (memcmp(bytes, "\xff\xfe", 2) == 0 || (bytes[0] && !bytes[1])))
         return parse_utf16(bytes, size, "UTF-16LE", error);
@@ -76,7 +99,7 @@ json_t *json_file_parse(const uint8_t *bytes, size_t size, struct error *error)
 json_t *json_file_read_input(struct input *input, struct error *error)
 {
     size_t size;
-    uint8_t *bytes = input_read_all(input, LIMIT_JSON_BYTES, &size, error);
+    uint8_t *bytes = input_read_most(input, LIMIT_JSON_BYTES + 1, &size, error);
     json_t *json = bytes ? json_file_parse(bytes, size, error) : NULL;
     if (!json)
         error_format_prefix(error, "%s", input_path(input));

@@ -13,6 +13,7 @@
 #define LIMIT_ARRAY_HEADER_BYTES 65535
 #define LIMIT_JSON_BYTES (16 * MEBIBYTE)
 #define LIMIT_JSON_DEPTH 32
+#define LIMIT_JSON_VALUES 1000000 /* each costs up to 250 bytes once parsed */
 
 /* Captures. */
 #define LIMIT_FRAME_BYTES 262144 /* libpcap's own */

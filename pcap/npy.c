@@ -1,8 +1,6 @@
 /* Parses and formats .npy files. */
 #include "pcap/npy.h"
 
-#include "pcap/input.h"
-
 #include <ctype.h>
 #include <math.h>
 #include <stdio.h>
@@ -10,6 +8,8 @@
 #include <string.h>
 
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "arrays are written as they lie");
+
+enum { ELEMENT_BYTES = 2 * sizeof(float) };
 
 static const char magic[6] = "\x93NUMPY";
 
@@ -67,6 +67,12 @@ static int parse_type(struct cursor *text, struct header *header, struct error *
     return 0;
 }
 
+static int refuse_claim(struct error *error)
+{
+    return error_set(error, "the header claims more than the limit of %zu MiB",
+                     LIMIT_ARRAY_BYTES / MEBIBYTE);
+}
+
 static int parse_shape(struct cursor *text, struct npy_shape *shape, struct error *error)
 {
     if (!accept(text, "("))
@@ -79,8 +85,7 @@ static int parse_shape(struct cursor *text, struct npy_shape *shape, struct erro
         for (; text->next < text->end && isdigit((unsigned char)*text->next); text->next++) {
             size = size * 10 + (*text->next - '0');
             if (size > LIMIT_ARRAY_BYTES)
-                return error_set(error, "the header claims more than the limit of %zu MiB",
-                                 LIMIT_ARRAY_BYTES / MEBIBYTE);
+                return refuse_claim(error);
         }
         if (text->next == first)
             return error_set(error, "the header's shape is not a tuple of counts");
@@ -128,26 +133,32 @@ static int check_magic(const uint8_t *bytes, size_t size, struct error *error)
     return 0;
 }
 
-/* Returns the offset of the data. */
-static ssize_t parse_header(const uint8_t *bytes, size_t size, struct header *header,
-                            struct error *error)
+static int read_header_part(struct input *input, void *bytes, size_t size, struct error *error)
 {
-    if (check_magic(bytes, size, error) < 0)
+    ssize_t got = input_read(input, bytes, size, error);
+    return got < 0 ? -1 : (size_t)got < size ? error_set(error, "is truncated in its header") : 0;
+}
+
+static int read_header(struct input *input, struct header *header, struct error *error)
+{
+    const uint8_t *head;
+    uint8_t start[sizeof magic + 2];
+    ssize_t size = input_peek(input, sizeof magic, &head, error);
+    if (size < 0 || check_magic(head, size, error) < 0 ||
+        read_header_part(input, start, sizeof start, error) < 0)
         return -1;
-    if (size < 12)
-        return error_set(error, "is truncated in its header");
-    if (bytes[6] < 1 || bytes[6] > 3)
-        return error_set(error, "has .npy version %d; 1 to 3 are known", bytes[6]);
-    size_t start = bytes[6] == 1 ? 10 : 12;
+    int version = start[sizeof magic];
+    if (version < 1 || version > 3)
+        return error_set(error, "has .npy version %d; 1 to 3 are known", version);
     uint32_t length = 0;
-    memcpy(&length, bytes + 8, start - 8);
-    if (length > LIMIT_ARRAY_HEADER_BYTES)
-        return error_set(error, "its header passes the limit of %d bytes",
-                         LIMIT_ARRAY_HEADER_BYTES);
-    if (length > size - start)
-        return error_set(error, "is truncated in its header");
-    struct cursor text = {(const char *)bytes + start, (const char *)bytes + start + length};
-    return parse_dictionary(&text, header, error) < 0 ? -1 : (ssize_t)(start + length);
+    if (read_header_part(input, &length, version == 1 ? 2 : 4, error) < 0)
+        return -1;
+    char text[LIMIT_ARRAY_HEADER_BYTES];
+    if (length > sizeof text)
+        return error_set(error, "its header passes the limit of %zu bytes", sizeof text);
+    if (read_header_part(input, text, length, error) < 0)
+        return -1;
+    return parse_dictionary(&(struct cursor){text, text + length}, header, error);
 }
 
 static float half_to_float(uint64_t bits)
@@ -189,73 +200,71 @@ static size_t fortran_index(const struct npy_shape *shape, size_t index)
     return place;
 }
 
-static void convert(const uint8_t *bytes, const struct header *header, size_t parts,
-                    struct npy_array *array)
+static void convert(const uint8_t *bytes, const struct header *header, struct npy_array *array)
 {
     size_t stored_parts = array->was_complex ? 2 : 1;
     if (!header->fortran_order && !header->big_endian && header->part_bytes == sizeof(float) &&
-        strchr("cf", header->kind) && stored_parts == parts) {
-        memcpy(array->data, bytes, array->count * parts * sizeof(float));
+        array->was_complex) {
+        memcpy(array->data, bytes, array->count * ELEMENT_BYTES);
         return;
     }
     float *values = array->data;
     for (size_t index = 0; index < array->count; index++) {
         size_t place = header->fortran_order ? fortran_index(&header->shape, index) : index;
         for (size_t part = 0; part < stored_parts; part++)
-            values[index * parts + part] =
+            values[2 * index + part] =
                 load_part(bytes + (place * stored_parts + part) * header->part_bytes, header);
     }
 }
 
-int npy_parse(const uint8_t *bytes, size_t size, enum npy_type type, struct npy_array *array,
-              struct error *error)
+static int read_elements(struct input *input, const struct header *header, struct npy_array *array,
+                         struct error *error)
+{
+    size_t size, wanted = array->count * header->part_bytes * (array->was_complex ? 2 : 1);
+    if (wanted > LIMIT_ARRAY_BYTES)
+        return refuse_claim(error);
+    uint8_t *bytes = input_read_most(input, wanted + 1, &size, error);
+    if (!bytes)
+        return -1;
+    array->data = size == wanted ? calloc(array->count + 1, ELEMENT_BYTES) : NULL;
+    if (array->data)
+        convert(bytes, header, array);
+    free(bytes);
+    if (size < wanted)
+        return error_set(error, "is truncated: its shape needs %zu bytes of data, and it has %zu",
+                         wanted, size);
+    if (size > wanted)
+        return error_set(error, "holds more than one array: its shape needs only %zu bytes of data",
+                         wanted);
+    return array->data ? 0 : error_set(error, "out of memory");
+}
+
+int npy_parse(struct input *input, struct npy_array *array, struct error *error)
 {
     struct header header = {0};
     *array = (struct npy_array){0};
-    ssize_t start = parse_header(bytes, size, &header, error);
-    if (start < 0)
+    if (read_header(input, &header, error) < 0)
         return -1;
     array->shape = header.shape;
     array->was_complex = header.kind == 'c';
-    if (array->was_complex && type != NPY_COMPLEX64)
-        return error_set(error, "holds complex numbers; real ones are wanted");
-
-    size_t parts = type == NPY_COMPLEX64 ? 2 : 1;
     array->count = 1;
     for (unsigned axis = 0; axis < header.shape.dimensions; axis++) {
         array->count *= header.shape.size[axis];
-        if (array->count > LIMIT_ARRAY_BYTES / (parts * sizeof(float)))
-            return error_set(error, "the header claims more than the limit of %zu MiB",
-                             LIMIT_ARRAY_BYTES / MEBIBYTE);
+        if (array->count > LIMIT_ARRAY_BYTES / ELEMENT_BYTES)
+            return refuse_claim(error);
     }
-    size_t wanted = array->count * header.part_bytes * (array->was_complex ? 2 : 1);
-    if (size - start != wanted)
-        return error_set(error, "%s: its shape needs %zu bytes of data, and it has %zu",
-                         size - start < wanted ? "is truncated" : "holds more than one array",
-                         wanted, size - start);
-    array->data = calloc(array->count + 1, parts * sizeof(float));
-    if (!array->data)
-        return error_set(error, "out of memory");
-    convert(bytes + start, &header, parts, array);
-    return 0;
+    return read_elements(input, &header, array, error);
 }
 
-int npy_read(const char *path, enum npy_type type, struct npy_array *array, struct error *error)
+int npy_read(const char *path, struct npy_array *array, struct error *error)
 {
     *array = (struct npy_array){0};
     struct input *input = input_open(path, error);
     if (!input)
         return -1;
-    const uint8_t *head;
-    ssize_t head_size = input_peek(input, sizeof magic, &head, error);
-    size_t size;
-    uint8_t *bytes = NULL;
-    if (head_size >= 0 && check_magic(head, head_size, error) == 0)
-        bytes = input_read_all(input, LIMIT_ARRAY_BYTES, &size, error);
-    int status = bytes ? npy_parse(bytes, size, type, array, error) : -1;
+    int status = npy_parse(input, array, error);
     if (status < 0)
         error_format_prefix(error, "%s", input_path(input));
-    free(bytes);
     input_close(input);
     return status;
 }

@@ -2,6 +2,7 @@
 #ifndef PCAP_NPY_H
 #define PCAP_NPY_H
 
+#include "pcap/input.h"
 #include "pcap/limits.h"
 #include "pcap/output.h"
 
@@ -23,11 +24,10 @@ struct npy_array {
     void *data; /* in C order and the host's byte order; the caller frees it */
 };
 
-/* Converts any version, numeric type, byte order and axis order to `type`, which is
- * NPY_COMPLEX64 or NPY_FLOAT32. Messages from npy_read() name the file. */
-int npy_read(const char *path, enum npy_type type, struct npy_array *array, struct error *error);
-int npy_parse(const uint8_t *bytes, size_t size, enum npy_type type, struct npy_array *array,
-              struct error *error);
+/* Converts any version, byte order, axis order and numeric type but long double to complex floats.
+ * Messages from npy_read() name the file. */
+int npy_read(const char *path, struct npy_array *array, struct error *error);
+int npy_parse(struct input *input, struct npy_array *array, struct error *error);
 
 /* Says "PATH: has shape (3, 4), but WANTED is wanted", and returns -1. */
 int npy_refuse_shape(const char *path, const struct npy_array *array, const char *wanted,

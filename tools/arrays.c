@@ -7,7 +7,7 @@
 
 static int load_response(struct arrays *arrays, const char *path, struct error *error)
 {
-    if (npy_read(path, NPY_COMPLEX64, &arrays->response, error) < 0)
+    if (npy_read(path, &arrays->response, error) < 0)
         return -1;
     const struct npy_shape *shape = &arrays->response.shape;
     if (shape->dimensions < 3 || shape->dimensions > 4 || arrays->response.count == 0)
@@ -29,7 +29,7 @@ static int load_response(struct arrays *arrays, const char *path, struct error *
 
 static int load_received(struct arrays *arrays, const char *path, struct error *error)
 {
-    if (npy_read(path, NPY_COMPLEX64, &arrays->received, error) < 0)
+    if (npy_read(path, &arrays->received, error) < 0)
         return -1;
     const struct npy_shape *shape = &arrays->received.shape;
     size_t channels = arrays->response.shape.dimensions == 4 ? arrays->response.shape.size[0] : 1;
@@ -103,7 +103,7 @@ static int load_noise_file(struct arrays *arrays, const char *path, struct error
 {
     struct lord_channel *channel = &arrays->channel;
     struct npy_array *noise = &arrays->noise;
-    if (npy_read(path, NPY_COMPLEX64, noise, error) < 0)
+    if (npy_read(path, noise, error) < 0)
         return error_prefix(error, "--noise-var is neither a number nor an array");
     if (!fit_noise_shape(channel, noise))
         return npy_refuse_shape(

@@ -1,4 +1,5 @@
 /* lord replay: runs a capture or a recording through the pipeline. */
+#include "pcap/sigmf.h"
 #include "tools/host.h"
 
 static int replay(struct host *host, const struct invocation *invocation, struct input *input,
@@ -35,8 +36,8 @@ static int run(struct invocation *invocation, struct error *error)
     config->input.path_count = invocation->operand_count;
 
     const char *path = invocation->operands[0];
-    struct input *input =
-        config->input.raw_type ? input_open_raw(path, error) : input_open(path, error);
+    bool bare = config->input.raw_type || sigmf_has_extension(path, SIGMF_DATA);
+    struct input *input = bare ? input_open_raw(path, error) : input_open(path, error);
     int status = input ? replay(&host, invocation, input, error) : -1;
     input_close(input);
     return status;

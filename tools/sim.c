@@ -12,6 +12,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <time.h>
+#include <unistd.h>
 
 enum { SECONDS_BETWEEN_SAVES = 10 };
 
@@ -96,24 +97,19 @@ static const struct link_kind *parse(struct invocation *invocation, struct sessi
     return kind;
 }
 
-/* The file is this run's own state, so it is read without being claimed as an input. */
 static int load_earlier_run(struct session *session, struct error *error)
 {
-    FILE *file = fopen(session->resume_path, "rb");
-    if (!file)
-        return errno == ENOENT ? 0 : error_set(error, "cannot open: %s", strerror(errno));
-    uint8_t *bytes = malloc(LIMIT_JSON_BYTES);
-    size_t size = bytes ? fread(bytes, 1, LIMIT_JSON_BYTES, file) : 0;
-    json_t *earlier = NULL;
-    if (!bytes || ferror(file))
-        error_format(error, "cannot read: %s", strerror(errno));
-    else
-        earlier = json_file_parse(bytes, size, error);
-    int status = earlier ? sim_resume(&session->simulation, earlier, error) : -1;
+    const char *path = session->resume_path;
+    if (access(path, F_OK) < 0 && errno == ENOENT)
+        return 0;
+    struct input *input = input_open_state(path, error);
+    json_t *earlier = input ? json_file_read_input(input, error) : NULL;
+    input_close(input);
+    if (!earlier)
+        return -1;
+    int status = sim_resume(&session->simulation, earlier, error);
     json_decref(earlier);
-    free(bytes);
-    fclose(file);
-    return status;
+    return status < 0 ? error_prefix(error, "%s", path) : 0;
 }
 
 static void write_json(const struct session *session, struct output *output)
@@ -146,7 +142,7 @@ static int observe(void *context, unsigned snr_index, double fraction, struct er
 static int open_files(struct session *session, struct error *error)
 {
     if (session->resume_path && load_earlier_run(session, error) < 0)
-        return error_prefix(error, "%s", session->resume_path);
+        return -1;
     if (session->json_path && session->resume_path &&
         strcmp(session->json_path, session->resume_path) == 0)
         session->json_path = NULL;

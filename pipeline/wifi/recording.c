@@ -3,6 +3,7 @@
 
 #include <inttypes.h>
 #include <math.h>
+#include <stdio.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -28,7 +29,7 @@ static bool has_metadata_beside(const char *path)
 {
     char meta[PATH_MAX];
     struct error ignored;
-    return sigmf_sibling(path, SIGMF_META, meta, &ignored) == 0 && access(meta, F_OK) == 0;
+    return sigmf_find_sibling(path, SIGMF_META, meta, &ignored) == 0 && access(meta, F_OK) == 0;
 }
 
 bool recording_is_claimed(const struct front_end_options *options, const uint8_t *head, size_t size)
@@ -82,6 +83,9 @@ static int read_metadata(struct sigmf *format, const char *path, json_t *json, s
     if (!json)
         return -1;
     int status = sigmf_parse(json, format, error);
+    struct error doubt;
+    if (status == 0 && sigmf_doubt(json, &doubt))
+        fprintf(stderr, "lord: warning: %s: %s\n", path, doubt.message);
     json_decref(json);
     return status < 0 ? error_prefix(error, "%s", path) : 0;
 }
@@ -104,14 +108,19 @@ static int open_sigmf(struct recording *recording, const char *path, struct inpu
             sigmf_data_path(path, &recording->format, other, error) < 0)
             return -1;
         recording->inputs[0] = input_open_raw(other, error);
+        if (!recording->inputs[0])
+            return error_prefix(error, "%s: the samples beside it", input_path(first));
     } else {
-        if (sigmf_sibling(path, SIGMF_META, other, error) < 0 ||
+        if (sigmf_find_sibling(path, SIGMF_META, other, error) < 0 ||
             read_metadata(&recording->format, other, json_file_read(other, error), error) < 0)
             return -1;
         recording->inputs[0] = recording->borrowed = first;
     }
-    recording->files = recording->inputs[0] ? 1 : 0;
-    return recording->files ? 0 : -1;
+    recording->files = 1;
+    uint64_t tail = recording->format.trailing_bytes;
+    if (tail && input_ignore_tail(recording->inputs[0], tail, error) < 0)
+        return error_prefix(error, "%s: core:trailing_bytes", input_path(recording->inputs[0]));
+    return 0;
 }
 
 static int skip_header(struct recording *recording, struct error *error)

@@ -77,7 +77,7 @@ static size_t read_file(struct window *window, unsigned file)
         piece = input_read(input, (uint8_t *)window->bytes + size, CHUNK * stride - size, &fault);
         size += piece > 0 ? (size_t)piece : 0;
     }
-    if (piece == 0 && size % stride != format->trailing_bytes % stride)
+    if (piece == 0 && size % stride != 0)
         piece = error_set(&fault, "is truncated, or not of this type: it ends in mid-sample");
     size_t count = size / stride;
     if (piece < 0 && !window->failed) {

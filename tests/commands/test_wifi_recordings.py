@@ -1,4 +1,5 @@
 """Recordings as people have them give the same frames, and bad ones a message."""
+import gzip
 import json
 
 import numpy as np
@@ -69,6 +70,48 @@ def test_metadata_in_utf_16_with_a_dataset_and_a_header(lord, tmp_path, recordin
     assert receive(lord, tmp_path, "notes.txt")[2] == recording[1]
 
 
+def test_trailing_bytes_are_not_samples(lord, tmp_path, recording):
+    path = tmp_path / "air.sigmf-data"
+    edit_global(tmp_path / "air.sigmf-meta", trailing_bytes=8 * path.stat().st_size)
+    path.write_bytes(9 * path.read_bytes())
+    assert receive(lord, tmp_path, path.name, "--loop", 2)[2] == 2 * recording[1]
+
+
+@pytest.mark.parametrize("named", ["air.sigmf-meta.gz", "air.sigmf-data.gz"])
+def test_both_files_may_be_gzip(lord, tmp_path, recording, named):
+    for path in list(tmp_path.glob("air.*")):
+        (tmp_path / f"{path.name}.gz").write_bytes(gzip.compress(path.read_bytes()))
+        path.unlink()
+    assert receive(lord, tmp_path, named)[2] == recording[1]
+
+
+def test_samples_may_start_as_gzip_does(lord, tmp_path, recording):
+    path = tmp_path / "air.sigmf-data"
+    path.write_bytes(b"\x1f\x8b\x08" + path.read_bytes()[3:])
+    assert receive(lord, tmp_path, path.name)[2] == recording[1]
+
+
+def test_the_time_of_a_later_part_of_a_split_recording(lord, tmp_path, recording):
+    first = 3 * 10 ** 16
+    content = edit_global(tmp_path / "air.sigmf-meta", offset=first)
+    content["captures"] = [{"core:sample_start": first + 40_000_000,
+                            "core:datetime": "1970-01-02 00:00:00Z"}]
+    (tmp_path / "air.sigmf-meta").write_text(json.dumps(content))
+    lord("replay", "--cores", 1, "air.sigmf-meta", "--pcap-out", "out")
+    assert np.fromfile(tmp_path / "out", "u4")[6] == 86400 - 2
+
+
+@pytest.mark.parametrize("right, wrong", [
+    ("core:num_channels", "core:num_chanels"), ("core:num_channels", "num_channels"),
+    ("core:sample_start", "Core:sample_start"), ("captures", "capture"),
+    ("core:recorder", "antenna:model")])
+def test_a_mistyped_key_is_named_and_an_extension_s_is_not(lord, tmp_path, recording, right, wrong):
+    meta = tmp_path / "air.sigmf-meta"
+    meta.write_text(meta.read_text().replace(right, wrong))
+    messages = lord("replay", "--cores", 1, meta).stderr
+    assert messages == "" if "antenna" in wrong else f'"{wrong}" is not a key' in messages
+
+
 def test_a_cut_recording_keeps_its_frames(lord, tmp_path, recording):
     path = tmp_path / "air.sigmf-data"
     path.write_bytes(path.read_bytes()[:-16 * 600 - 5])
@@ -81,7 +124,9 @@ def test_a_cut_recording_keeps_its_frames(lord, tmp_path, recording):
     (dict(sample_rate=25e6), "25 MS/s"), (dict(datatype="rf32_le"), "rf32_le"),
     (dict(num_channels=9), "core:num_channels"), (dict(sample_rate="fast"), "core:sample_rate"),
     (dict(dataset="../x"), "core:dataset"), (dict(dataset="absent"), "absent"),
-    (dict(version="2.0.0"), "2.0.0"), (dict(sample_rate=0), "--sample-rate")])
+    (dict(version="2.0.0"), "2.0.0"), (dict(sample_rate=0), "--sample-rate"),
+    (dict(trailing_bytes=10 ** 9), "core:trailing_bytes"),
+    (dict(extensions=[{"name": "packed", "version": "1.0.0", "optional": False}]), '"packed"')])
 def test_bad_metadata_is_named(lord, tmp_path, recording, changes, words):
     edit_global(tmp_path / "air.sigmf-meta", **changes)
     assert words in lord("replay", "--cores", 1, "air.sigmf-meta", status=1).stderr

@@ -6,16 +6,16 @@
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
 {
-    for (enum npy_type type = NPY_COMPLEX64; type <= NPY_FLOAT32; type++) {
-        struct npy_array array;
-        struct error error;
-        if (npy_parse(bytes, size, type, &array, &error) < 0)
-            continue;
-        /* Each element takes at least a byte of the file. */
-        if (array.count > size)
+    struct npy_array array;
+    struct error error;
+    struct input *input = input_open_memory(bytes, size, &error);
+    if (input && npy_parse(input, &array, &error) == 0) {
+        /* Each element takes at least a byte of a file that is not gzip. */
+        if (bytes[0] != 0x1f && array.count > size)
             abort();
         npy_refuse_shape("input", &array, "another", &error);
         free(array.data);
     }
+    input_close(input);
     return 0;
 }

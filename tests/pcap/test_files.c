@@ -142,13 +142,15 @@ START_TEST(a_damaged_array_is_refused_or_has_the_elements_of_its_shape)
         size_t size = sizeof file, count = 1;
         uint8_t *bytes = damage(file, &size);
         struct npy_array array;
-        if (npy_parse(bytes, size, NPY_COMPLEX64, &array, &error) == 0) {
+        struct input *input = input_open_memory(bytes, size, &error);
+        if (npy_parse(input, &array, &error) == 0) {
             for (unsigned axis = 0; axis < array.shape.dimensions; axis++)
                 count *= array.shape.size[axis];
             if (count != array.count || count > size)
                 ck_abort_msg("round %d", round);
             accepted++;
         }
+        input_close(input);
         free(array.data);
         free(bytes);
     }

@@ -14,7 +14,7 @@ int fading_load(const char *name, struct fading_model *model, struct error *erro
     if (model->kind != FADING_MEASURED)
         return 0;
     struct npy_array array;
-    if (npy_read(name, NPY_COMPLEX64, &array, error) < 0)
+    if (npy_read(name, &array, error) < 0)
         return access(name, F_OK) == 0
                    ? -1
                    : error_prefix(error,
