@@ -8,13 +8,16 @@
 #include <fcntl.h>
 #include <libgen.h>
 #include <limits.h>
+#include <poll.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 #include <unistd.h>
 
 struct output {
+    struct output *next;   /* of those that wait to replace a file */
     char name[PATH_MAX];   /* as the user gave it */
     char target[PATH_MAX]; /* empty for a pipe or device */
     char hidden[PATH_MAX + 64];
@@ -26,6 +29,8 @@ struct output {
     off_t offset;
     struct transfer_queue queue;
 };
+
+static struct output *waiting;
 
 static void note_fault(struct output *output, ssize_t result)
 {
@@ -44,6 +49,8 @@ static void write_directly(struct output *output, const uint8_t *bytes, size_t s
         ssize_t written = write(output->file, bytes + done, size - done);
         if (written >= 0)
             done += written;
+        else if (errno == EAGAIN) /* whoever shares the pipe may have made it non-blocking */
+            poll(&(struct pollfd){.fd = output->file, .events = POLLOUT}, 1, -1);
         else if (errno != EINTR)
             output->fault = errno;
     }
@@ -117,19 +124,35 @@ void output_patch(struct output *output, const void *bytes, size_t size)
         note_fault(output, written < 0 ? -errno : -ENOSPC);
 }
 
-/* Follows links, so that the rename replaces the file and not a link to it. */
+/* Unlike realpath(), this also reaches a file that does not exist yet. */
+static int follow_links(char path[PATH_MAX])
+{
+    char link[PATH_MAX];
+    for (int hops = 0; hops < MAXSYMLINKS; hops++) {
+        ssize_t length = readlink(path, link, sizeof link);
+        if (length <= 0)
+            return 0;
+        const char *slash = *link == '/' ? NULL : strrchr(path, '/');
+        size_t kept = slash ? (size_t)(slash + 1 - path) : 0;
+        errno = ENAMETOOLONG;
+        if (kept + length >= PATH_MAX)
+            return -1;
+        memcpy(path + kept, link, length);
+        path[kept + length] = 0;
+    }
+    errno = ELOOP;
+    return -1;
+}
+
+/* The rename must replace the file, and not a link to it. */
 static int resolve_target(struct output *output, char folder[PATH_MAX])
 {
-    char copy[PATH_MAX];
-    bool exists = realpath(output->name, output->target) != NULL;
-    memcpy(copy, exists ? output->target : output->name, PATH_MAX);
-    if (!realpath(dirname(copy), folder))
+    char path[PATH_MAX], copy[PATH_MAX];
+    memcpy(path, output->name, PATH_MAX);
+    if (follow_links(path) < 0 || !realpath(dirname(memcpy(copy, path, PATH_MAX)), folder))
         return -1;
-    if (exists)
-        return 0;
-    memcpy(copy, output->name, PATH_MAX);
     errno = ENAMETOOLONG;
-    return snprintf(output->target, PATH_MAX, "%s/%s", folder, basename(copy)) < PATH_MAX ? 0 : -1;
+    return snprintf(output->target, PATH_MAX, "%s/%s", folder, basename(path)) < PATH_MAX ? 0 : -1;
 }
 
 static int open_hidden(struct output *output, const struct stat *existing, struct error *error)
@@ -167,6 +190,10 @@ static int open_target(struct output *output, const char *path, struct error *er
 {
     struct stat status;
     if (output_is_stdout(path)) {
+        /* The shell may have sent it to an input. This claim lasts as long as the process. */
+        bool is_file = fstat(STDOUT_FILENO, &status) == 0 && S_ISREG(status.st_mode);
+        if (claim_output("/dev/stdout", is_file ? &status : NULL, error) < 0)
+            return -1;
         output->file = dup(STDOUT_FILENO);
     } else if (stat(path, &status) < 0) {
         if (errno == ENOENT && *path && path[strlen(path) - 1] != '/')
@@ -205,16 +232,21 @@ static bool is_in_use(const char *path)
     return false;
 }
 
-static void publish(struct output *output, enum output_end end)
+/* Does all that can fail for want of space, so that only the rename is left. */
+static void seal(struct output *output)
 {
-    char path[PATH_MAX + 16];
     /* The old content must not go before the new is safe. */
     if (output->replaces && fdatasync(output->file) < 0 && errno != EINVAL)
         note_fault(output, -errno);
+    char path[32];
     snprintf(path, sizeof path, "/proc/self/fd/%d", output->file);
     if (output->nameless && linkat(AT_FDCWD, path, AT_FDCWD, output->hidden, AT_SYMLINK_FOLLOW) < 0)
         note_fault(output, -errno);
+}
 
+static void publish(struct output *output, enum output_end end)
+{
+    char path[PATH_MAX + 16];
     bool aside = end == OUTPUT_PARTIAL && output->replaces;
     snprintf(path, sizeof path, "%s%s", output->target, aside ? ".partial" : "");
     if (aside && is_in_use(path))
@@ -226,6 +258,19 @@ static void publish(struct output *output, enum output_end end)
                 path);
 }
 
+static int retire(struct output *output, enum output_end end, struct error *error)
+{
+    if (*output->target) {
+        if (end != OUTPUT_DISCARD && !output->fault)
+            publish(output, end);
+        unlink(output->hidden);
+        release_output(output->target);
+    }
+    int status = end == OUTPUT_DISCARD ? 0 : output_check(output, error);
+    free(output);
+    return status;
+}
+
 int output_close(struct output *output, enum output_end end, struct error *error)
 {
     if (!output)
@@ -233,16 +278,26 @@ int output_close(struct output *output, enum output_end end, struct error *error
     if (end != OUTPUT_DISCARD)
         flush(output);
     transfer_queue_exit(&output->queue);
-    if (*output->target) {
-        if (end != OUTPUT_DISCARD && !output->fault)
-            publish(output, end);
-        unlink(output->hidden);
-        release_output(output->target);
-    }
-    if (close(output->file) < 0)
+    if (*output->target && end != OUTPUT_DISCARD && !output->fault)
+        seal(output);
+    if (close(output->file) < 0 && errno != EINTR)
         note_fault(output, -errno);
-    int status = end == OUTPUT_DISCARD ? 0 : output_check(output, error);
-    free(output);
+    if (end != OUTPUT_COMPLETE || !output->replaces || output->fault)
+        return retire(output, end, error);
+    output->next = waiting;
+    waiting = output;
+    return 0;
+}
+
+int outputs_settle(int status, struct error *error)
+{
+    struct error later;
+    while (waiting) {
+        struct output *output = waiting;
+        waiting = output->next;
+        status |= status < 0 ? retire(output, OUTPUT_PARTIAL, &later)
+                             : retire(output, OUTPUT_COMPLETE, error);
+    }
     return status;
 }
 

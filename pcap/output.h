@@ -1,4 +1,5 @@
-/* An output file that replaces what was there only once it is whole. Messages name the file. */
+/* An output file that replaces what was there only once the whole run has succeeded.
+ * Messages name the file. */
 #ifndef PCAP_OUTPUT_H
 #define PCAP_OUTPUT_H
 
@@ -11,9 +12,10 @@ struct output;
 
 /* How the work that fed an output ended. */
 enum output_end {
-    OUTPUT_DISCARD, /* it failed: leave the path as it was */
-    OUTPUT_PARTIAL, /* it failed midway: keep the data, as PATH.partial if PATH exists */
-    OUTPUT_COMPLETE,
+    OUTPUT_DISCARD,    /* it failed: leave the path as it was */
+    OUTPUT_PARTIAL,    /* it failed midway: keep the data, as PATH.partial if PATH exists */
+    OUTPUT_COMPLETE,   /* if PATH exists, it is replaced in outputs_settle() */
+    OUTPUT_CHECKPOINT, /* complete, and PATH is replaced at once */
 };
 
 /* "-" is standard output. Pipes and devices are written directly. Refuses a file that this
@@ -39,5 +41,9 @@ int output_close(struct output *output, enum output_end end, struct error *error
 /* Closes after work that returned `status`: complete if that is 0, else discarded.
  * Returns the status of the whole. */
 int output_finish(struct output *output, int status, struct error *error);
+
+/* Ends a run that returned `status`, and returns the status of the whole. If that is 0, complete
+ * outputs replace the files at their paths; else they become PATH.partial. */
+int outputs_settle(int status, struct error *error);
 
 #endif

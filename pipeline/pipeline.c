@@ -211,13 +211,17 @@ int pipeline_finish(struct pipeline *pipeline, int status, json_t **report, stru
     /* The first fault is the cause. What a front end finds missing after Ctrl-C is none. */
     struct error later;
     bool complete = status == 0 && pipeline_continues(pipeline);
-    if (pipeline->front_end->flush &&
-        pipeline->front_end->flush(pipeline->front_end_state, complete ? error : &later) < 0 &&
-        complete)
+    bool unfit =
+        pipeline->front_end->flush &&
+        pipeline->front_end->flush(pipeline->front_end_state, complete ? error : &later) < 0;
+    if (unfit && complete)
         status = -1;
     drain(pipeline);
 
+    /* A cut does not explain why the frames before it gave nothing. */
     const struct totals *totals = &pipeline->sink.totals;
+    if (status < 0 && unfit && pipeline->ingest.broke_off && totals->blocks == 0)
+        error_format_prefix(error, "%s. Also", later.message);
     bool all_refused = totals->refusal && totals->dropped[DROP_REFUSED] == totals->blocks;
     if (status == 0 && all_refused)
         status = error_set(error, "the detector refused every packet: %s", totals->refusal);

@@ -60,6 +60,7 @@ static int play_frames(struct pipeline *pipeline, struct error *error)
     while (status > 0 && pipeline_continues(pipeline)) {
         struct frame frame;
         status = capture_read(reader, &frame, error);
+        pipeline->ingest.broke_off = status < 0 && pipeline->ingest.frames > 0;
         if (status > 0)
             status = take_frame(pipeline, &frame, error);
         show_progress(pipeline);

@@ -65,6 +65,7 @@ struct ingest {
     uint64_t waits; /* for a job, a descriptor or room in a ring */
     uint64_t frames, next_progress;
     struct schedule schedule;
+    bool broke_off; /* the capture could not be read to its end */
     uint64_t counters[FRONT_END_COUNTERS];
 };
 

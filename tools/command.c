@@ -66,13 +66,20 @@ int option_name(const struct option_spec *option, const char *text, struct error
     return name_parse(option->names, text, option->target, error);
 }
 
-void exit_flushed(int status)
+int flush_standard_output(struct error *error)
 {
-    if (fflush(stdout) != 0 || ferror(stdout)) {
-        fprintf(stderr, "lord: standard output: cannot write: %s\n", strerror(errno));
-        status = EXIT_FAILURE;
-    }
-    exit(status);
+    if (fflush(stdout) != 0 || ferror(stdout))
+        return error_set(error, "standard output: cannot write: %s", strerror(errno));
+    return 0;
+}
+
+void exit_flushed(void)
+{
+    struct error error;
+    if (flush_standard_output(&error) == 0)
+        exit(EXIT_SUCCESS);
+    fprintf(stderr, "lord: %s\n", error.message);
+    exit(EXIT_FAILURE);
 }
 
 void usage_exit(const struct invocation *invocation, const char *format, ...)
@@ -107,7 +114,7 @@ static _Noreturn void help_exit(const struct command *command, struct option_spe
         for (const struct option_spec *option = *groups; option->name; option++)
             print_option(option);
     printf("\nExample:\n  %s\n", command->example);
-    exit_flushed(EXIT_SUCCESS);
+    exit_flushed();
 }
 
 static bool is_named(const char *name, const char *word)

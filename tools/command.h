@@ -78,7 +78,9 @@ bool option_given(const struct option_spec *options, const char *name);
 PRINTF_LIKE(2)
 _Noreturn void usage_exit(const struct invocation *invocation, const char *format, ...);
 
-/* Exits with a failure if standard output could not be written. */
-_Noreturn void exit_flushed(int status);
+int flush_standard_output(struct error *error);
+
+/* Exits, with a failure only if standard output could not be written. */
+_Noreturn void exit_flushed(void);
 
 #endif

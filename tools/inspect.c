@@ -1,6 +1,7 @@
 /* lord inspect: says what a fronthaul capture holds, and drafts a cell file. */
 #include "pcap/interrupt.h"
 #include "pcap/json_file.h"
+#include "pcap/oran.h"
 #include "pipeline/nr/survey.h"
 #include "tools/command.h"
 #include "tools/progress.h"
@@ -125,6 +126,9 @@ static int run(struct invocation *invocation, struct error *error)
          .alias = "-o"},
         {0}};
     options_parse(invocation, (struct option_spec *[]){options, NULL});
+    bool draft_only = draft && output_is_stdout(draft);
+    if (as_json && draft_only)
+        usage_exit(invocation, "--json needs standard output to itself");
     interrupt_catch();
     json_t *survey;
     int status = survey_file(invocation->operands[0], &survey, error);
@@ -132,9 +136,14 @@ static int run(struct invocation *invocation, struct error *error)
         return -1;
     if (as_json)
         json_print(json_incref(survey));
-    else
+    else if (!draft_only)
         print_survey(survey);
-    if (draft && write_draft(draft, json_object_get(survey, "cell"), error) < 0)
+    json_t *counts = json_object_get(survey, "counts");
+    if (json_object_get(counts, oran_kind_name(ORAN_CUT)))
+        fputs("lord: warning: frames were cut short; " SNAP_LENGTH_ADVICE "\n", stderr);
+    struct error later;
+    if (draft &&
+        write_draft(draft, json_object_get(survey, "cell"), status < 0 ? &later : error) < 0)
         status = -1;
     json_decref(survey);
     return status;

@@ -1,4 +1,5 @@
 /* The lord command: finds the subcommand and runs it. */
+#include "pcap/output.h"
 #include "tools/command.h"
 
 #include <signal.h>
@@ -65,11 +66,11 @@ int main(int argc, char **argv)
     const char *word = argc > 1 ? argv[1] : "";
     if (strcmp(word, "--version") == 0) {
         puts("lord " LORD_VERSION);
-        exit_flushed(EXIT_SUCCESS);
+        exit_flushed();
     }
     if (strcmp(word, "--help") == 0 || strcmp(word, "-h") == 0 || strcmp(word, "help") == 0) {
         print_overview(stdout);
-        exit_flushed(EXIT_SUCCESS);
+        exit_flushed();
     }
     struct invocation invocation = {
         .command = find_command(word), .argument_count = argc - 2, .arguments = argv + 2};
@@ -82,9 +83,13 @@ int main(int argc, char **argv)
     split_at_dashes(&invocation);
 
     struct error error = {"failed"};
-    if (invocation.command->run(&invocation, &error) == 0)
-        exit_flushed(EXIT_SUCCESS);
-    fflush(stdout);
+    int status = invocation.command->run(&invocation, &error);
+    if (status == 0)
+        status = flush_standard_output(&error);
+    else
+        fflush(stdout);
+    if (outputs_settle(status, &error) == 0)
+        return EXIT_SUCCESS;
     fprintf(stderr, "lord %s: %s\n", word, error.message);
     return EXIT_FAILURE;
 }

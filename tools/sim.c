@@ -128,7 +128,7 @@ static int save(struct session *session, struct error *error)
     if (!output)
         return -1;
     write_json(session, output);
-    return output_finish(output, 0, error);
+    return output_close(output, OUTPUT_CHECKPOINT, error);
 }
 
 static int observe(void *context, unsigned snr_index, double fraction, struct error *error)
@@ -157,7 +157,7 @@ static int open_files(struct session *session, struct error *error)
 
 static bool is_standard_output(const char *path)
 {
-    return path && strcmp(path, "-") == 0;
+    return path && output_is_stdout(path);
 }
 
 static int report(struct session *session, struct error *error)
@@ -202,6 +202,8 @@ static int run(struct invocation *invocation, struct error *error)
     if (session.print_json &&
         (is_standard_output(session.json_path) || is_standard_output(session.csv_path)))
         usage_exit(invocation, "--json already takes standard output");
+    if (is_standard_output(session.resume_path))
+        usage_exit(invocation, "--resume needs a file, which it reads and rewrites");
     int status = sim_create_detectors(&session.simulation, error);
     if (status == 0)
         status = kind->open_sim(invocation, &session.simulation, error);

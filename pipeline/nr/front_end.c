@@ -107,8 +107,11 @@ static int take_frame(void *opaque, const struct frame *frame, struct error *err
 static int flush(void *opaque, struct error *error)
 {
     struct state *state = opaque;
-    bool at_end = state->setup->options->path_count > 0 || state->setup->counters[ORAN_UPLINK] > 0;
-    return nr_fronthaul_flush(state->fronthaul, at_end, error);
+    const struct input *input = state->setup->input;
+    bool at_end = input || state->setup->counters[ORAN_UPLINK] > 0;
+    if (nr_fronthaul_flush(state->fronthaul, at_end, error) == 0)
+        return 0;
+    return input ? error_prefix(error, "%s", input_path(input)) : -1;
 }
 
 static int idle(void *opaque, struct error *error)

@@ -243,7 +243,8 @@ static int explain_no_uplink(const uint64_t *counters, struct error *error)
         if (counters[kind])
             used += snprintf(text + used, sizeof text - used, "%s %lu %s", used ? "," : "",
                              (unsigned long)counters[kind], oran_kind_name(kind));
-    return error_set(error, "no usable O-RAN uplink frame; the input has%s", text);
+    return error_set(error, "no usable O-RAN uplink frame; the input has%s%s", text,
+                     counters[ORAN_CUT] ? "; " SNAP_LENGTH_ADVICE : "");
 }
 
 int nr_fronthaul_flush(struct nr_fronthaul *fronthaul, bool at_end, struct error *error)
@@ -266,6 +267,10 @@ int nr_fronthaul_flush(struct nr_fronthaul *fronthaul, bool at_end, struct error
 bool nr_fronthaul_doubt(const struct nr_fronthaul *fronthaul, struct error *doubt)
 {
     const struct nr_cell *cell = fronthaul->cell;
+    if (fronthaul->counters[ORAN_CUT]) {
+        error_format(doubt, "frames were cut short; " SNAP_LENGTH_ADVICE);
+        return true;
+    }
     if (explain_streams(fronthaul, doubt))
         return true;
     for (unsigned index = 0; fronthaul->whole_slots == 0 && index < cell->grant_count; index++) {

@@ -213,10 +213,16 @@ def test_a_cell_file_that_does_not_fit(link):
 
 def test_captures_that_are_cut(link):
     frames = frames_of(link.messages())
-    assert "560 frames_cut_by_snap_length" in link.replay(pcap(frames, snap=96), status=1)[3]
+    message = link.replay(pcap(frames, snap=96), status=1)[3]
+    assert ".pcap: no usable" in message and "560 frames_cut_by_snap_length; capture" in message
+    (link.folder / "some.pcap").write_bytes(pcap(frames) + pcap(frames[-1:], snap=96)[24:])
+    assert "larger snap length" in link.lord("inspect", "some.pcap").stderr
+    assert "larger snap length" in link.replay((link.folder / "some.pcap").read_bytes())[3]
     (link.folder / "cut.pcap").write_bytes(pcap(frames)[:-50])
     run = link.lord("inspect", "cut.pcap", status=1)
     assert "truncated" in run.stderr and "559" in run.stdout
+    message = link.lord("replay", "cut.pcap", "--cores", 1, status=1).stderr
+    assert "pass --cell" in message and "truncated" in message
 
 
 def test_inspect_drafts_a_cell_file_that_decodes(link):
