@@ -4,7 +4,6 @@
 #include "pipeline/wifi/decoder.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 enum { FRAMES_MISSING, FRAMES_DUPLICATE, FRAMES_FOREIGN, FRAMES_UNUSED };
@@ -35,14 +34,11 @@ static bool claims(const struct front_end_options *options, const uint8_t *head,
     return !options->cell && capture_has_magic(head, size);
 }
 
-static void *open_receiver(const struct front_end_setup *setup, struct error *error)
+static int open_receiver(void *state, const struct front_end_setup *setup, struct error *error)
 {
-    struct receiver *receiver = calloc(1, sizeof *receiver);
-    if (receiver)
-        receiver->setup = setup;
-    else
-        error_format(error, "out of memory");
-    return receiver;
+    (void)error;
+    ((struct receiver *)state)->setup = setup;
+    return 0;
 }
 
 static void submit(struct receiver *receiver, enum drop_cause cause)
@@ -245,20 +241,12 @@ static int flush(void *state, struct error *error)
                      input_path(input), (unsigned long)foreign, WIRE_ETHER_TYPE);
 }
 
-static int close_receiver(void *state, enum output_end end, struct error *error)
-{
-    (void)end;
-    (void)error;
-    free(state);
-    return 0;
-}
-
 const struct front_end descriptor_front_end = {
     .name = "descriptor",
     .counters = counters,
     .claims = claims,
+    .state_bytes = sizeof(struct receiver),
     .open = open_receiver,
     .take_frame = take_frame,
     .flush = flush,
-    .close = close_receiver,
 };

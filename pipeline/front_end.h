@@ -46,8 +46,9 @@ struct front_end {
      * of pcap on a live port. The table in front_ends.c is asked in order. */
     bool (*claims)(const struct front_end_options *options, const uint8_t *head, size_t size);
 
-    /* Returns its state, or NULL. The setup outlives the state. */
-    void *(*open)(const struct front_end_setup *setup, struct error *error);
+    /* The pipeline owns the state, which starts as zeros. The setup outlives it. */
+    size_t state_bytes;
+    int (*open)(void *state, const struct front_end_setup *setup, struct error *error);
 
     /* A front end has one of these two. take_frame() gets each frame of a capture or port when
      * it is due, and the pipeline puts the file and frame number before its messages.
@@ -71,7 +72,7 @@ struct front_end {
     /* Optional. Sees every submitted job, in order, once its blocks are decoded or dropped. */
     int (*sink)(void *state, const struct job *job, struct error *error);
 
-    /* Closes its outputs with `end`, and frees the state. */
+    /* Optional. Closes its outputs with `end`, and frees what open() made, even if that failed. */
     int (*close)(void *state, enum output_end end, struct error *error);
 };
 

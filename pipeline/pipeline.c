@@ -121,11 +121,19 @@ static int open_outputs(struct pipeline *pipeline, struct error *error)
     return config->trace_path && !pipeline->trace ? -1 : 0;
 }
 
+static int open_front_end(struct pipeline *pipeline, struct error *error)
+{
+    pipeline->front_end_state = calloc(1, pipeline->front_end->state_bytes);
+    if (!pipeline->front_end_state)
+        return error_set(error, "out of memory");
+    return pipeline->front_end->open(pipeline->front_end_state, &pipeline->setup, error);
+}
+
 /* Once one output has failed, the others leave their paths as they were. */
 static int close_outputs(struct pipeline *pipeline, enum output_end end, struct error *error)
 {
     int status = results_close(&pipeline->sink.results, end, error);
-    if (pipeline->front_end_state)
+    if (pipeline->front_end_state && pipeline->front_end->close)
         status |= pipeline->front_end->close(pipeline->front_end_state,
                                              status < 0 ? OUTPUT_DISCARD : end, error);
     return status | trace_close(pipeline->trace, pipeline->started,
@@ -143,6 +151,7 @@ static void destroy(struct pipeline *pipeline)
         job_destroy(pipeline->jobs[index]);
     lord_stage_destroy(pipeline->stage);
     lord_detector_destroy(pipeline->detector);
+    free(pipeline->front_end_state);
     free(pipeline->lcores);
     free(pipeline);
 }
@@ -163,10 +172,9 @@ struct pipeline *pipeline_start(const struct pipeline_config *config,
     pipeline->budget = (uint64_t)(config->budget_us * pipeline->ticks_per_us);
     pipeline->setup = (struct front_end_setup){pipeline, &pipeline->config.input, input,
                                                pipeline->ingest.counters};
-    if (open_outputs(pipeline, error) == 0 && map_lcores(pipeline, error) == 0 &&
-        create_stage(pipeline, error) == 0 && create_jobs(pipeline, error) == 0)
-        pipeline->front_end_state = front_end->open(&pipeline->setup, error);
-    if (!pipeline->front_end_state) {
+    if (open_outputs(pipeline, error) < 0 || map_lcores(pipeline, error) < 0 ||
+        create_stage(pipeline, error) < 0 || create_jobs(pipeline, error) < 0 ||
+        open_front_end(pipeline, error) < 0) {
         close_outputs(pipeline, OUTPUT_DISCARD, error);
         destroy(pipeline);
         return NULL;

@@ -59,13 +59,14 @@ static int close_front_end(void *opaque, enum output_end end, struct error *erro
     nr_fronthaul_destroy(state->fronthaul);
     nr_receiver_destroy(state->receiver);
     free(state->cell);
-    free(state);
     return status;
 }
 
-static int start(struct state *state, struct error *error)
+static int open_front_end(void *opaque, const struct front_end_setup *setup, struct error *error)
 {
-    const struct front_end_options *options = state->setup->options;
+    struct state *state = opaque;
+    const struct front_end_options *options = setup->options;
+    state->setup = setup;
     state->report.cell = state->cell = nr_cell_read(options->cell, error);
     if (!state->cell)
         return -1;
@@ -81,20 +82,6 @@ static int start(struct state *state, struct error *error)
     if (options->pcap_out && !(state->report.mac = mac_nr_open(options->pcap_out, error)))
         return -1;
     return 0;
-}
-
-static void *open_front_end(const struct front_end_setup *setup, struct error *error)
-{
-    struct state *state = calloc(1, sizeof *state);
-    if (!state) {
-        error_format(error, "out of memory");
-        return NULL;
-    }
-    state->setup = setup;
-    if (start(state, error) == 0)
-        return state;
-    close_front_end(state, OUTPUT_DISCARD, error);
-    return NULL;
 }
 
 static int take_frame(void *opaque, const struct frame *frame, struct error *error)
@@ -130,6 +117,7 @@ const struct front_end nr_front_end = {
     .writes_pcap = true,
     .writes_results = true,
     .claims = claims,
+    .state_bytes = sizeof(struct state),
     .open = open_front_end,
     .take_frame = take_frame,
     .flush = flush,

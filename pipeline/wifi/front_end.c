@@ -5,7 +5,6 @@
 #include "pipeline/wifi/receiver.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 /* The counters are those of the events, and then this one. */
@@ -50,13 +49,14 @@ static int close_state(void *context, enum output_end end, struct error *error)
     wifi_receiver_destroy(state->receiver);
     window_release(&state->window);
     recording_close(&state->recording);
-    free(state);
     return status;
 }
 
-static int start(struct state *state, struct error *error)
+static int open_state(void *context, const struct front_end_setup *setup, struct error *error)
 {
-    const struct front_end_options *options = state->setup->options;
+    struct state *state = context;
+    const struct front_end_options *options = setup->options;
+    state->setup = setup;
     if (options->cell)
         return error_set(error, "%s: is a radio recording, and --cell is for fronthaul captures",
                          options->paths[0]);
@@ -76,20 +76,6 @@ static int start(struct state *state, struct error *error)
     if (options->results)
         state->results = output_open(options->results, error);
     return options->results && !state->results ? -1 : 0;
-}
-
-static void *open_state(const struct front_end_setup *setup, struct error *error)
-{
-    struct state *state = calloc(1, sizeof *state);
-    if (!state) {
-        error_format(error, "out of memory");
-        return NULL;
-    }
-    state->setup = setup;
-    if (start(state, error) == 0)
-        return state;
-    close_state(state, OUTPUT_DISCARD, error);
-    return NULL;
 }
 
 static int submit_frame(struct state *state, struct error *error)
@@ -215,6 +201,7 @@ const struct front_end wifi_front_end = {
     .writes_pcap = true,
     .writes_results = true,
     .claims = recording_is_claimed,
+    .state_bytes = sizeof(struct state),
     .open = open_state,
     .read = read_more,
     .rewind = start_again,

@@ -60,13 +60,14 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
                                     .counters = counters};
     struct capture_reader *reader = setup.input ? capture_reader_open(setup.input, &error) : NULL;
     if (reader) {
-        void *state = descriptor_front_end.open(&setup, &error);
+        void *state = calloc(1, descriptor_front_end.state_bytes);
+        descriptor_front_end.open(state, &setup, &error);
         struct frame frame;
         while (capture_read(reader, &frame, &error) > 0)
             if (descriptor_front_end.take_frame(state, &frame, &error) < 0)
                 break;
         descriptor_front_end.flush(state, &error);
-        descriptor_front_end.close(state, OUTPUT_DISCARD, &error);
+        free(state);
     }
     capture_reader_close(reader);
     input_close(setup.input);

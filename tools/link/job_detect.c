@@ -40,7 +40,7 @@ static int detect_piece(struct packet *packet, struct lord_channel piece, uint32
     return lord_detect(prepared, &burst);
 }
 
-static bool reserve(struct prepared_memory *memory, size_t size)
+bool prepared_memory_reserve(struct prepared_memory *memory, size_t size)
 {
     if (size <= memory->size)
         return true;
@@ -58,7 +58,7 @@ int job_detect(struct job *job, const struct lord_detector *detector, uint32_t e
         memset(packet->sinr, 0, sizeof packet->sinr);
         for (uint32_t tone = 0; tone < packet->channel.tones;) {
             struct lord_channel piece = channel_piece(&packet->channel, tone);
-            if (!reserve(memory, lord_prepared_size(detector, &piece)))
+            if (!prepared_memory_reserve(memory, lord_prepared_size(detector, &piece)))
                 return error_set(error, "out of memory");
             int status = detect_piece(packet, piece, tone, detector, effort, memory);
             if (status < 0)

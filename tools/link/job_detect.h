@@ -10,6 +10,8 @@ struct prepared_memory {
     size_t size;
 };
 
+bool prepared_memory_reserve(struct prepared_memory *memory, size_t size);
+
 /* Writes each packet's soft bits and SINR. The job and the detector must both be for int8. */
 int job_detect(struct job *job, const struct lord_detector *detector, uint32_t effort,
                struct prepared_memory *memory, struct error *error);

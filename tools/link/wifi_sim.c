@@ -1,6 +1,7 @@
 /* The 802.11n link as the simulator runs it: detection, decoding and the count of errors. */
 #include "tools/link/wifi_sim.h"
 
+#include "tools/link/job_detect.h"
 #include "tools/link/soft_cancel.h"
 
 #include <stdlib.h>
@@ -18,8 +19,7 @@ struct worker {
     const struct context *context;
     struct wifi_source *source;
     struct lord_plane response[LORD_MAX_ANTENNAS * LORD_MAX_LAYERS], received[LORD_MAX_ANTENNAS];
-    void *prepared;
-    size_t prepared_size;
+    struct prepared_memory prepared;
     float *llrs, *posterior;
     uint8_t payload[WIFI_MAX_LENGTH];
 };
@@ -28,7 +28,7 @@ static void destroy_worker(void *state)
 {
     struct worker *worker = state;
     wifi_source_destroy(worker->source);
-    free(worker->prepared);
+    free(worker->prepared.bytes);
     free(worker->llrs);
     free(worker->posterior);
     free(worker);
@@ -100,15 +100,11 @@ static int detect(struct worker *worker, const struct sim_detector *detector, st
     struct lord_channel channel;
     describe_channel(worker, &channel);
     size_t size = lord_prepared_size(detector->detector, &channel);
-    if (size > worker->prepared_size) {
-        free(worker->prepared);
-        worker->prepared = malloc(size);
-        worker->prepared_size = worker->prepared ? size : 0;
-        if (!worker->prepared)
-            return error_set(error, "out of memory");
-    }
+    if (!prepared_memory_reserve(&worker->prepared, size))
+        return error_set(error, "out of memory");
     const struct lord_prepared *prepared;
-    int status = lord_prepare(detector->detector, &channel, worker->prepared, size, &prepared);
+    int status =
+        lord_prepare(detector->detector, &channel, worker->prepared.bytes, size, &prepared);
     if (status < 0) {
         const char *cause = lord_channel_explain(detector->detector, &channel);
         return error_set(error, "%s", cause ? cause : lord_strerror(status));
