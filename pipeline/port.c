@@ -8,6 +8,7 @@
 #include <time.h>
 
 enum { RX_DESCRIPTORS = 4096, MBUFS = 8191, MBUF_CACHE = 256, RX_BURST = 32, SILENCE_US = 20000 };
+enum { FRAME_OVERHEAD = RTE_ETHER_HDR_LEN + 2 * RTE_VLAN_HLEN + RTE_ETHER_CRC_LEN };
 
 struct port {
     uint16_t id;
@@ -22,12 +23,25 @@ static int refuse(const struct port *port, const char *action, int status, struc
     return error_set(error, "port %u: cannot %s: %s", port->id, action, rte_strerror(-status));
 }
 
+/* A driver that cannot chain mbufs needs room in each for the longest frame. */
+static uint16_t mbuf_bytes(const struct rte_eth_rxmode *mode)
+{
+    uint32_t whole = RTE_PKTMBUF_HEADROOM + mode->mtu + FRAME_OVERHEAD;
+    if (mode->offloads & RTE_ETH_RX_OFFLOAD_SCATTER || whole < RTE_MBUF_DEFAULT_BUF_SIZE)
+        return RTE_MBUF_DEFAULT_BUF_SIZE;
+    return RTE_MIN(whole, (uint32_t)UINT16_MAX);
+}
+
 static int configure(struct port *port, unsigned mtu, struct error *error)
 {
     struct rte_eth_dev_info device;
     int status = rte_eth_dev_info_get(port->id, &device);
     if (status < 0)
         return refuse(port, "read its abilities", status, error);
+    if (mtu > device.max_mtu || mtu > device.max_rx_pktlen)
+        return error_set(error, "port %u: --mtu %u is too large; %s takes frames of up to %u bytes",
+                         port->id, mtu, device.driver_name,
+                         RTE_MIN(device.max_rx_pktlen, (uint32_t)device.max_mtu + FRAME_OVERHEAD));
     struct rte_eth_conf settings = {
         .rxmode = {.mtu = mtu, .offloads = device.rx_offload_capa & RTE_ETH_RX_OFFLOAD_SCATTER}};
     /* Nothing is sent, but some drivers will not start without a transmit queue. */
@@ -40,8 +54,8 @@ static int configure(struct port *port, unsigned mtu, struct error *error)
         return refuse(port, "configure it", status, error);
 
     int socket = rte_eth_dev_socket_id(port->id);
-    port->mbufs =
-        rte_pktmbuf_pool_create("frames", MBUFS, MBUF_CACHE, 0, RTE_MBUF_DEFAULT_BUF_SIZE, socket);
+    port->mbufs = rte_pktmbuf_pool_create("frames", MBUFS, MBUF_CACHE, 0,
+                                          mbuf_bytes(&settings.rxmode), socket);
     if (!port->mbufs)
         return refuse(port, "make its mbufs (raise EAL's -m)", -rte_errno, error);
     status = rte_eth_rx_queue_setup(port->id, 0, rx_size, socket, NULL, port->mbufs);

@@ -1,5 +1,25 @@
 /* lord run: the pipeline on a live port. */
+#include "pcap/claims.h"
 #include "tools/host.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* DPDK's pcap driver opens these itself, but they are inputs all the same. */
+static int claim_captures(const char *argument, struct error *error)
+{
+    static const char key[] = "rx_pcap=";
+    int status = 0;
+    for (const char *next = argument; status == 0 && (next = strstr(next, key));) {
+        next += strlen(key);
+        char *path = strndup(next, strcspn(next, ","));
+        struct stat file;
+        if (path && stat(path, &file) == 0)
+            status = claim_input(&file, error);
+        free(path);
+    }
+    return status;
+}
 
 static int run(struct invocation *invocation, struct error *error)
 {
@@ -21,6 +41,9 @@ static int run(struct invocation *invocation, struct error *error)
     host_parse(&host, invocation, options);
     if (invocation->eal_count == 0)
         usage_exit(invocation, "name the port's device in EAL options, followed by --");
+    for (int index = 0; index < invocation->eal_count; index++)
+        if (claim_captures(invocation->eal_arguments[index], error) < 0)
+            return -1;
     if (host_start(&host, invocation, error) < 0)
         return -1;
     json_t *report;

@@ -74,6 +74,13 @@ def test_a_port_joins_segments_and_outlives_a_bad_frame(lord, tmp_path):
     assert "no port 0" in lord("run", *EAL, "--no-telemetry", "--", status=1).stderr
 
 
+def test_no_output_lands_on_the_port_s_capture(lord, tmp_path):
+    generate(lord, tmp_path)
+    result = lord("run", *EAL, "--no-telemetry", "--vdev", "net_pcap0,rx_pcap=c.pcap", "--",
+                  "--idle-exit", 0.05, "--payloads", "c.pcap", status=1)
+    assert "c.pcap: is both an input and an output" in result.stderr
+
+
 @contextmanager
 def listening(command, tmp_path, **options):
     """Starts `lord run`, and yields once its port is up."""
