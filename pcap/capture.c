@@ -81,10 +81,9 @@ static int explain(const struct capture_reader *reader, const char *cause, struc
     if (strstr(cause, "truncated"))
         return error_set(error, "the capture is truncated here (%s)", cause);
     if (strstr(cause, "of the first interface"))
-        return error_set(error,
-                         "libpcap cannot read interfaces that differ (%s); keep one with tshark "
-                         "-Y frame.interface_id==N -F nsecpcap",
-                         cause);
+        return error_set(
+            error, "libpcap cannot read interfaces that differ (%s); capture on one, or on \"any\"",
+            cause);
     return error_set(error, "not a sound pcap or pcapng file (%s)", cause);
 }
 

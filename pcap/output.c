@@ -119,9 +119,10 @@ bool output_can_patch(const struct output *output)
 void output_patch(struct output *output, const void *bytes, size_t size)
 {
     flush(output);
-    ssize_t written = pwrite(output->file, bytes, size, 0);
-    if (written != (ssize_t)size)
-        note_fault(output, written < 0 ? -errno : -ENOSPC);
+    struct transfer *slot = current_slot(output);
+    memcpy(slot->data, bytes, size);
+    transfer_start(&output->queue, slot, size, 0);
+    note_fault(output, transfer_finish(&output->queue, slot));
 }
 
 /* Unlike realpath(), this also reaches a file that does not exist yet. */
@@ -177,7 +178,6 @@ static int open_hidden(struct output *output, const struct stat *existing, struc
     output->replaces = existing != NULL;
     if (existing)
         fchmod(output->file, existing->st_mode & 0777);
-    transfer_queue_init(&output->queue, output->file, true);
     return 0;
 }
 
@@ -215,8 +215,10 @@ struct output *output_open(const char *path, struct error *error)
     }
     snprintf(output->name, sizeof output->name, "%s", strcmp(path, "-") ? path : "standard output");
     output->file = -1;
-    if (open_target(output, path, error) == 0)
+    if (open_target(output, path, error) == 0) {
+        transfer_queue_init(&output->queue, output->file, true);
         return output;
+    }
     error_format_prefix(error, "%s", output->name);
     free(output);
     return NULL;

@@ -30,8 +30,8 @@ void output_write(struct output *output, const void *bytes, size_t size);
 PRINTF_LIKE(2) void output_printf(struct output *output, const char *format, ...);
 int output_check(const struct output *output, struct error *error);
 
-/* Replaces the first bytes written, for a header that holds a count. A pipe cannot; ask
- * before the first write. */
+/* Replaces the first bytes written, up to 256 KiB, for a header that holds a count. A pipe
+ * cannot; ask before the first write. */
 bool output_can_patch(const struct output *output);
 void output_patch(struct output *output, const void *bytes, size_t size);
 

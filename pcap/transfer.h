@@ -27,7 +27,7 @@ struct transfer_queue {
     struct transfer slots[TRANSFER_SLOTS];
 };
 
-/* The queue must be zeroed, and the file seekable. */
+/* The queue must be zeroed. Transfers need a file that can seek. */
 void transfer_queue_init(struct transfer_queue *queue, int file, bool writing);
 
 /* Waits until the kernel has let go of every slot. */

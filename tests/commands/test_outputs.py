@@ -84,3 +84,20 @@ def test_a_link_is_written_through(lord, tmp_path, target):
     lord(*GEN, "-o", "folder/link")
     assert (tmp_path / "folder/link").is_symlink()
     assert (tmp_path / target).read_bytes() == (tmp_path / "c.pcap").read_bytes()
+
+
+@pytest.mark.unsanitized
+def test_interrupted_writes_are_tried_again(lord, build, tmp_path):
+    lord(*REPLAY, "c.pcap", "--llr-out", "clean")
+    subprocess.run(["strace", "-f", "-o", "/dev/null", "-e", "inject=io_uring_setup:error=ENOSYS",
+                    "-e", "inject=pwrite64:error=EINTR:when=1+2", build / "tools/lord", "replay",
+                    "c.pcap", "--cores=1", "--llr-out=old"], cwd=tmp_path, check=True)
+    assert (tmp_path / "old").read_bytes() == (tmp_path / "clean").read_bytes()
+
+
+def test_llrs_go_to_a_file_behind_standard_output(lord, start, tmp_path):
+    lord(*REPLAY, "c.pcap", "--llr-out", "clean")
+    with open(tmp_path / "new", "wb") as file, \
+            start(file, *REPLAY, "c.pcap", "--llr-out", "-") as process:
+        assert process.wait() == 0
+    assert (tmp_path / "new").read_bytes() == (tmp_path / "clean").read_bytes()
