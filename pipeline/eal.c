@@ -8,6 +8,7 @@
 #include <rte_lcore.h>
 #include <rte_log.h>
 #include <sched.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -19,6 +20,15 @@ enum { DEFAULT_MOST_LCORES = 8, BASE_MEBIBYTES = 96, LCORE_MEBIBYTES = 16, MOST_
 static void stop(void)
 {
     rte_eal_cleanup();
+}
+
+/* Since 25.11, EAL itself exits on a bad option, with an errno for a status. */
+static void mend_exit_status(int status, void *starting)
+{
+    if (status == EXIT_SUCCESS || !*(bool *)starting)
+        return;
+    fputs("lord: EAL did not start: see the options before --\n", stderr);
+    _exit(EXIT_FAILURE);
 }
 
 /* EAL prints its usage on standard output, which may be meant for JSON or payloads. */
@@ -43,7 +53,11 @@ static int start(int count, char **arguments, struct error *error)
         return error_set(error, "more than %d EAL options", MOST_ARGUMENTS);
     memcpy(line + 1, arguments, count * sizeof *line);
     rte_openlog_stream(stderr);
+    static bool starting;
+    on_exit(mend_exit_status, &starting);
+    starting = true;
     int taken = init_quietly(count + 1, line);
+    starting = false;
     if (taken < 0)
         return error_set(error,
                          "EAL did not start: %s. Without huge pages or root, its options "
