@@ -17,6 +17,13 @@ static float pass_cost(const struct lord_prepared *prepared, uint32_t width)
     return (pair ? 100 : 130 * steps) + (line + point * (float)width) * (float)width;
 }
 
+static float list_cost(const struct lord_prepared *prepared, uint32_t width)
+{
+    const float steps = (float)prepared->layers - 1;
+    return 150 * steps + 30 * (float)prepared->bits +
+           steps * (10 + 3 * steps) * (float)(width * width);
+}
+
 uint32_t lord_prepared_effort(const struct lord_prepared *prepared)
 {
     if (prepared->fixed_point)
@@ -39,8 +46,9 @@ float lord_prepared_cost(const struct lord_prepared *prepared, uint32_t effort)
         uint32_t passes = prepared->passes_of_width[width];
         if (cap == LORD_EFFORT_FULL)
             passes += prepared->further_looks_of_width[width];
-        if (passes)
-            cost += (float)passes * pass_cost(prepared, width < cap ? width : cap);
+        const uint32_t capped = width < cap ? width : cap;
+        cost += (float)passes * pass_cost(prepared, capped) +
+                (float)prepared->lists_of_width[width] * list_cost(prepared, capped);
     }
     if (prepared->method == METHOD_TREE)
         cost *= 8.0F * (float)kernel->lanes;

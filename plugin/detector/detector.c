@@ -125,12 +125,13 @@ static enum method choose_method(const struct lord_prepared *prepared)
                                                                                 : METHOD_SHARED;
 }
 
-static bool suits_fixed_point(const struct lord_prepared *prepared)
+/* Whether all layers have one square QAM, with at least this many bits an axis. */
+static bool layers_are_alike(const struct lord_prepared *prepared, uint32_t axis_bits)
 {
-    const struct layer_shape *shape = prepared->shape;
-    return prepared->algorithm == LORD_ALGORITHM_FULL && prepared->llr_type == LORD_LLR_I8 &&
-           prepared->method == METHOD_SEPARATE && shape[0].modulation == shape[1].modulation &&
-           shape[0].axis_bits >= FIXED_POINT_AXIS_BITS;
+    for (uint32_t layer = 1; layer < prepared->layers; layer++)
+        if (prepared->shape[layer].modulation != prepared->shape[0].modulation)
+            return false;
+    return prepared->shape[0].axes == 2 && prepared->shape[0].axis_bits >= axis_bits;
 }
 
 static float default_clip(const struct lord_prepared *prepared)
@@ -161,7 +162,11 @@ static void describe(struct lord_prepared *head, const struct lord_detector *det
     }
     head->tone_bytes = head->bits * (uint32_t)llr_size(head->llr_type);
     head->method = choose_method(head);
-    head->fixed_point = suits_fixed_point(head);
+    head->fixed_point = head->algorithm == LORD_ALGORITHM_FULL && head->layers == 2 &&
+                        head->llr_type == LORD_LLR_I8 &&
+                        layers_are_alike(head, FIXED_POINT_AXIS_BITS);
+    head->lists = head->algorithm == LORD_ALGORITHM_LORD && layers_may_list(head->layers) &&
+                  layers_are_alike(head, 1);
 
     float clip = options->llr_clip;
     if (clip == 0)

@@ -2,6 +2,7 @@ kernel_sources = files(
   'kernel/fixed_point.c',
   'kernel/kernel.c',
   'kernel/linear.c',
+  'kernel/list.c',
   'kernel/observe.c',
   'kernel/output.c',
   'kernel/passes.c',

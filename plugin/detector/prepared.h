@@ -51,6 +51,7 @@ struct lord_prepared {
     enum lord_algorithm algorithm;
     enum method method;
     bool fixed_point; /* Whether a whole search runs in int16. */
+    bool lists;       /* Whether a tone may take the list pass in place of the others. */
     enum lord_labels labels;
     enum lord_llr_type llr_type;
     float scale; /* Of the output, with its sign. */
@@ -61,6 +62,7 @@ struct lord_prepared {
     /* How many passes, over all layers and vectors of tones, have each width of window. */
     uint32_t passes_of_width[MAX_LEVELS + 1];
     uint32_t further_looks_of_width[MAX_LEVELS + 1]; /* Taken at LORD_EFFORT_FULL only. */
+    uint32_t lists_of_width[MAX_LEVELS + 1];
     uint32_t widest;
     float mean_sinr[LORD_MAX_LAYERS];
     size_t block_size;
@@ -75,6 +77,11 @@ static inline bool algorithm_is_linear(enum lord_algorithm algorithm)
 static inline bool algorithm_takes_cap(enum lord_algorithm algorithm)
 {
     return algorithm == LORD_ALGORITHM_LORD || algorithm == LORD_ALGORITHM_FULL;
+}
+
+static inline bool layers_may_list(uint32_t layers)
+{
+    return layers == 3 || layers == 4;
 }
 
 static inline bool prepared_searches(const struct lord_prepared *prepared)

@@ -11,4 +11,5 @@ suites += {
   'exactness': [files('test_exactness.c'), [scene]],
   'interface': [files('test_interface.c'), [scene]],
   'robustness': [files('test_robustness.c'), [scene]],
+  'search': [files('test_search.c'), [scene]],
 }

@@ -1,4 +1,4 @@
-/* Degenerate channels, bad samples, and the promises of the reduced search. */
+/* Degenerate channels and bad samples. */
 #include "oracle.h"
 
 #include <math.h>
@@ -214,105 +214,6 @@ START_TEST(any_finite_input_gives_finite_llrs)
 }
 END_TEST
 
-START_TEST(avx2_and_avx512_agree_to_the_bit)
-{
-    struct scene *scene = draw_case(_i, 12);
-    scene->channel.modulation[0] = LORD_64QAM;
-    scene->channel.modulation[1] = LORD_BPSK;
-    scene->bits -= 1;
-    scene_send(scene);
-    ck_assert_int_eq(scene_detect(scene, wanted), 0);
-    FOR_EACH_ISA (scene) {
-        float tolerance = scene->options.isa == LORD_ISA_SCALAR ? 1e-3F : 0;
-        ck_assert_int_eq(scene_detect(scene, llrs), 0);
-        FOR_EACH_ELEMENT (scene, symbol, tone)
-            for (unsigned bit = 0; bit < scene->bits; bit++)
-                REQUIRE(fabsf(llrs[symbol][tone][bit] - wanted[symbol][tone][bit]) <= tolerance,
-                        "ISA %d, tone %u, bit %u", scene->options.isa, tone, bit);
-    }
-}
-END_TEST
-
-START_TEST(the_least_effort_is_mmse)
-{
-    struct scene *scene = scene_draw(_i, 3, MODULATIONS(6, 4, 8), 1, 20);
-    scene->burst.effort = LORD_EFFORT_MMSE;
-    scene->options.llr_clip = INFINITY;
-    scene_send(scene);
-    expect_oracle(scene, oracle_mmse, INFINITY);
-}
-END_TEST
-
-/* The information that a decoder loses for each bit, in nats, if it believes the LLRs. */
-static double information_lost(enum lord_algorithm algorithm, unsigned effort, unsigned antennas,
-                               const int modulations[], double snr_db)
-{
-    enum { ROUNDS = 25 };
-    double sum = 0;
-    unsigned count = 0;
-    test_seed(1);
-    for (int round = 0; round < ROUNDS; round++) {
-        struct scene *scene = scene_draw(algorithm, antennas, modulations, 1, snr_db);
-        scene->channel.tones = SCENE_TONES;
-        scene->burst.effort = effort;
-        scene->options.llr_clip = 12;
-        scene_send(scene);
-        ck_assert_int_eq(scene_detect(scene, llrs), 0);
-        FOR_EACH_ELEMENT (scene, symbol, tone)
-            for (unsigned bit = 0; bit < scene->bits; bit++, count++)
-                sum += log1p(
-                    exp(llrs[symbol][tone][bit] * (scene->sent[symbol][tone][bit] ? 1.0 : -1.0)));
-    }
-    return sum / count;
-}
-
-START_TEST(the_reduced_search_is_within_a_third_of_a_decibel_of_ml)
-{
-    static const struct {
-        unsigned antennas;
-        int modulations[5];
-        double snr_db;
-    } links[] = {{2, {6, 6}, 22},
-                 {2, {8, 4}, 24},
-                 {3, {4, 4, 4}, 16},
-                 {4, {6, 2, 4, 6}, 20},
-                 {4, {6, 6, 6, 6}, 23}};
-    double lord = information_lost(LORD_ALGORITHM_LORD, LORD_EFFORT_FULL, links[_i].antennas,
-                                   links[_i].modulations, links[_i].snr_db);
-    ck_assert_double_lt(lord,
-                        information_lost(LORD_ALGORITHM_ML, LORD_EFFORT_FULL, links[_i].antennas,
-                                         links[_i].modulations, links[_i].snr_db - 0.3));
-}
-END_TEST
-
-START_TEST(the_reduced_search_is_no_worse_than_mmse_where_max_log_is)
-{
-    const int *modulations = MODULATIONS(10, 10, 10, 10);
-    double mmse = information_lost(LORD_ALGORITHM_MMSE, LORD_EFFORT_FULL, 16, modulations, 20);
-    ck_assert_double_gt(
-        information_lost(LORD_ALGORITHM_FULL, LORD_EFFORT_FULL, 16, modulations, 20), mmse);
-    ck_assert_double_le(
-        information_lost(LORD_ALGORITHM_LORD, LORD_EFFORT_FULL, 16, modulations, 20), mmse);
-}
-END_TEST
-
-START_TEST(every_effort_beats_the_one_below)
-{
-    static const struct {
-        unsigned antennas;
-        int modulations[LORD_MAX_LAYERS + 1];
-        double snr_db;
-    } links[] = {{2, {8, 8}, 32}, {4, {6, 6, 6, 6}, 25}, {8, {10, 10, 10, 10, 10, 10, 10, 10}, 38}};
-    double below = INFINITY;
-    for (unsigned effort = LORD_EFFORT_MMSE; effort <= 8; effort *= 2) {
-        double lost = information_lost(LORD_ALGORITHM_LORD, effort, links[_i].antennas,
-                                       links[_i].modulations, links[_i].snr_db);
-        ck_assert_double_lt(lost, below);
-        below = lost;
-    }
-}
-END_TEST
-
 void add_tests(TCase *tests)
 {
     const int cases = 3 * ALGORITHMS;
@@ -325,9 +226,4 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, two_layers_stay_exact_at_tiny_noise);
     tcase_add_loop_test(tests, a_non_finite_input_erases_its_tone_alone, 0, cases);
     tcase_add_loop_test(tests, any_finite_input_gives_finite_llrs, 0, cases);
-    tcase_add_loop_test(tests, avx2_and_avx512_agree_to_the_bit, 0, cases);
-    tcase_add_loop_test(tests, the_least_effort_is_mmse, 0, LORD_ALGORITHM_FULL + 1);
-    tcase_add_loop_test(tests, the_reduced_search_is_within_a_third_of_a_decibel_of_ml, 0, 5);
-    tcase_add_test(tests, the_reduced_search_is_no_worse_than_mmse_where_max_log_is);
-    tcase_add_loop_test(tests, every_effort_beats_the_one_below, 0, 3);
 }

@@ -52,6 +52,15 @@ INLINE void write_whole_axis(unsigned bits, vfloat best[], vfloat gain, vfloat *
     }
 }
 
+/* Where another search has served some lanes, they keep their LLRs. */
+INLINE void write_lanes(unsigned bits, bool everywhere, vmask lanes, const vfloat found[],
+                        vfloat *llr, unsigned bit_step)
+{
+    UNROLL
+    for (unsigned bit = 0; bit < bits; bit++, llr += bit_step)
+        *llr = everywhere ? found[bit] : choose(lanes, found[bit], *llr);
+}
+
 /* The best hypothesis so far and, for each of its bits, the best that has the other value. */
 struct contest {
     vfloat best;
@@ -80,6 +89,21 @@ INLINE void contest_write(unsigned bits, const struct contest *contest, vfloat g
     for (unsigned sent = 0; sent < bits; sent++, label += label)
         llr[sent * bit_step] =
             flip_sign(subtract_aside(contest->best, contest->rival[bits - 1 - sent]) * gain, label);
+}
+
+/* The same for the union of two contests. */
+INLINE void contests_write(unsigned bits, const struct contest *first, const struct contest *second,
+                           vfloat gain, vfloat *llr, unsigned bit_step)
+{
+    UNROLL
+    for (unsigned bit = 0; bit < bits; bit++) {
+        vmask differs = has_bit(first->label ^ second->label, bit);
+        vfloat with = minimum(first->best, choose(differs, second->rival[bit], second->best));
+        vfloat against =
+            minimum(first->rival[bit], choose(differs, second->best, second->rival[bit]));
+        llr[(bits - 1 - bit) * bit_step] =
+            flip_sign(subtract_aside(with, against) * gain, first->label << (31 - bit));
+    }
 }
 
 #endif

@@ -42,7 +42,7 @@ INLINE vmask looks_again(vfloat weight, unsigned look)
 
 struct block_head {
     vfloat usable;                  /* 0 where the channel is not finite, else 1. */
-    uint8_t width[LORD_MAX_LAYERS]; /* The widest window of any lane. */
+    uint8_t width[LORD_MAX_LAYERS]; /* [pass]: the widest window of any lane. */
     uint8_t narrowest[LORD_MAX_LAYERS];
     uint8_t further_looks[LORD_MAX_LAYERS]; /* The most that any lane takes. */
 };
@@ -74,13 +74,19 @@ struct step {
     vfloat weight, shrink;
 };
 
+/* The root of the list pass, which each lane chooses for itself. */
+struct list_root {
+    vint layer;
+    struct marginal marginal;
+};
+
 /* Where the terms lie, in this order. */
 struct block {
     struct block_head *head;
     struct marginal *marginal; /* [layer] */
     vcomplex *upper;           /* [pair_index(column, row)] of the unit upper factor U. */
     vcomplex *filter;          /* [layer][antenna]: U m = filter^H y */
-    char *passes;              /* [layer] of struct pass, steps and couplings. */
+    char *passes;              /* Each a struct pass, steps and couplings; then the list's root. */
 };
 
 struct pass_terms {
@@ -100,11 +106,18 @@ INLINE size_t pass_size(unsigned layers)
            pair_index(layers, 0) * sizeof(vcomplex);
 }
 
+/* The list pass comes after those of the layers. */
+INLINE unsigned list_pass(unsigned layers)
+{
+    return layers;
+}
+
 INLINE size_t block_size(unsigned layers, unsigned antennas, bool searches)
 {
     return sizeof(struct block_head) + layers * sizeof(struct marginal) +
            (pair_index(layers, 0) + layers * antennas) * sizeof(vcomplex) +
-           (searches ? layers * pass_size(layers) : 0);
+           (searches ? layers * pass_size(layers) : 0) +
+           (searches && layers_may_list(layers) ? pass_size(layers) + sizeof(struct list_root) : 0);
 }
 
 INLINE struct block block_at(const struct lord_prepared *prepared, uint32_t first_tone)
@@ -125,6 +138,11 @@ INLINE struct pass_terms pass_at(const struct block *block, unsigned layers, uns
     terms.step = (void *)(terms.pass + 1);
     terms.coupling = (void *)(terms.step + layers - 1);
     return terms;
+}
+
+INLINE struct list_root *list_root_at(const struct block *block, unsigned layers)
+{
+    return (void *)(block->passes + (list_pass(layers) + 1) * pass_size(layers));
 }
 
 INLINE unsigned tones_from(const struct lord_prepared *prepared, uint32_t first_tone)
@@ -167,6 +185,7 @@ struct batch {
 #define search_separate ISA_SYMBOL(search_separate)
 #define search_fixed_point ISA_SYMBOL(search_fixed_point)
 #define search_shared ISA_SYMBOL(search_shared)
+#define search_list ISA_SYMBOL(search_list)
 #define search_tree ISA_SYMBOL(search_tree)
 #define write_llrs ISA_SYMBOL(write_llrs)
 
@@ -187,6 +206,8 @@ void demap_linear(struct batch *batch, unsigned layer, vfloat width);
 void search_separate(struct batch *batch, unsigned root);
 void search_fixed_point(struct batch *batch, unsigned root);
 void search_shared(struct batch *batch);
+/* Writes the LLRs of the listed lanes. */
+void search_list(struct batch *batch);
 void search_tree(struct batch *batch);
 void write_llrs(struct batch *batch, const struct lord_burst *burst);
 

@@ -129,9 +129,7 @@ INLINE void search_root(unsigned bits, struct batch *batch, unsigned root)
             vfloat found[MAX_AXIS_BITS];
             vfloat *llr = batch->llr + symbol * tone_bits + shape.first_bit[axis];
             write_whole_axis(bits, best[axis], gain, found, 1);
-            UNROLL
-            for (unsigned bit = 0; bit < bits; bit++, llr += shape.bit_step)
-                *llr = all_fit ? found[bit] : choose(fits, found[bit], *llr);
+            write_lanes(bits, all_fit, fits, found, llr, shape.bit_step);
         }
     }
 }

@@ -21,9 +21,11 @@ static void estimate_to_llrs(struct batch *batch)
         return;
     }
     const bool linear = method == METHOD_LINEAR || batch->cap == LORD_EFFORT_MMSE;
+    const bool lists = !linear && batch->prepared->lists;
+    const bool all_listed = lists && head->narrowest[list_pass(layers)];
     if (!linear && method == METHOD_SHARED)
         search_shared(batch);
-    for (unsigned layer = 0; layer < layers; layer++) {
+    for (unsigned layer = 0; layer < layers && !all_listed; layer++) {
         if (prepared_in_fixed_point(batch->prepared, batch->cap))
             search_fixed_point(batch, layer);
         else if (!linear && method == METHOD_SEPARATE && head->width[layer])
@@ -32,6 +34,8 @@ static void estimate_to_llrs(struct batch *batch)
             demap_linear(batch, layer,
                          linear ? splat(0) : pass_at(&batch->block, layers, layer).pass->width);
     }
+    if (lists && head->width[list_pass(layers)])
+        search_list(batch);
 }
 
 static unsigned lesser(unsigned a, unsigned b)

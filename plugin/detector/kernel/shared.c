@@ -1,54 +1,17 @@
 /* The search for three layers and up: the winner of each row competes for every layer's bits. */
+#include "rows.h"
 #include "standing.h"
-#include "window.h"
 
-/* More than p |x|^2 can take from a metric, so that none is negative. */
-#define METRIC_LIFT 32.0F
-
-/* A pass's frame, and how its levels become the indices in a label's words. */
 struct shared_frame {
     struct frame frame;
-    vfloat place[LORD_MAX_LAYERS][MAX_WORDS]; /* [position]: the value of a field's lowest bit. */
+    struct labelling labelling;
 };
 
 struct search {
     const struct lord_prepared *prepared;
-    vfloat origin[2][MAX_WORDS]; /* The words' values with every level at 0. */
     struct shared_frame frames[LORD_MAX_LAYERS];
     struct standing standing;
 };
-
-/* Some rows of a window. One candidate's feedback is a chain longer than the CPU can look past,
- * so all of them take one step before any takes the next. This many points stay in L1. */
-enum { ROWS_POINTS = 96 };
-
-struct rows {
-    unsigned first, count;
-    vfloat offset;                                        /* Of the first. */
-    vfloat metric[ROWS_POINTS / 2];                       /* [candidate] */
-    vcomplex decided[MAX_LEVELS * (LORD_MAX_LAYERS - 1)]; /* [candidate][position - 1] */
-};
-
-INLINE void take_step(unsigned position, unsigned layers, const struct frame *frame,
-                      const struct window *window, unsigned look, const struct column columns[],
-                      struct rows *rows)
-{
-    const struct step step = frame->terms.step[position - 1];
-    vcomplex coupling[LORD_MAX_LAYERS];
-    UNROLL
-    for (unsigned earlier = 0; earlier < position; earlier++)
-        coupling[earlier] = frame->terms.coupling[pair_index(position, earlier)];
-    vfloat *metric = rows->metric;
-    vcomplex *decided = rows->decided;
-    vfloat offset = rows->offset;
-    for (unsigned row = 0; row < rows->count; row++, offset += 1) {
-        const vcomplex start = start_row(window, &frame->terms, position, offset);
-        for (const struct column *column = columns; column < columns + frame->lines[1];
-             column++, metric++, decided += layers - 1)
-            *metric = feed_back(position, &step, coupling, start, column->offset,
-                                position == 1 ? column->own : *metric, look, decided);
-    }
-}
 
 /* Returns the best metric of a row, and leaves its points in winner; the root's Q is an offset. */
 INLINE vfloat pick_winner(unsigned layers, const struct rows *rows, unsigned row, unsigned count,
@@ -88,21 +51,8 @@ INLINE void enter_winners(unsigned layers, struct search *search, unsigned root,
         vfloat best = pick_winner(layers, rows, row, frame->lines[1], own, columns, winner);
         winner[0] =
             (vcomplex){window->axis[0].nearest + offset, window->axis[1].nearest + winner[0].im};
-
-        vint indices[2][MAX_WORDS];
-        UNROLL
-        for (unsigned word = 0; word < words_for(layers); word++) {
-            vcomplex sum = {search->origin[0][word], search->origin[1][word]};
-            UNROLL
-            for (unsigned position = 0; position < layers; position++) {
-                sum.re = add_product(sum.re, winner[position].re, shared->place[position][word]);
-                sum.im = add_product(sum.im, winner[position].im, shared->place[position][word]);
-            }
-            indices[0][word] = round_to_int(sum.re);
-            indices[1][word] = round_to_int(sum.im);
-        }
         enter_standing(layers, &search->standing, add_product(floor, best, frame->terms.pass->unit),
-                       indices);
+                       &shared->labelling, winner);
     }
 }
 
@@ -132,37 +82,18 @@ INLINE void run_pass(unsigned layers, struct search *search, unsigned root,
 {
     const struct frame *frame = &search->frames[root].frame;
     const unsigned lines = frame->lines[0];
-    const unsigned row_points = lines * (layers - 1);
-    const unsigned most = lines * row_points <= ROWS_POINTS ? lines
-                          : row_points > ROWS_POINTS        ? 1
-                                                            : ROWS_POINTS / row_points;
     struct column columns[MAX_LEVELS];
     struct rows rows;
     if (search->standing.waiting + lines > MOST_LOSERS)
         rank_losers(search->prepared, &search->standing);
     start_columns(columns, frame->lines[1], frame, window);
     for (rows.first = 0; rows.first < lines; rows.first += rows.count) {
-        rows.count = lines - rows.first < most ? lines - rows.first : most;
-        rows.offset = window->axis[0].low - window->axis[0].nearest + (float)rows.first;
-        if (look)
-            take_step(1, layers, frame, window, look, columns, &rows);
-        else
-            take_step(1, layers, frame, window, 0, columns, &rows);
-        UNROLL
-        for (unsigned position = 2; position < layers; position++)
-            take_step(position, layers, frame, window, 0, columns, &rows);
+        search_rows(layers, frame, window, look, columns, &rows);
         enter_winners(layers, search, root, window, floor, &rows, columns);
     }
     if (frame->axes == 2)
         SPECIALISE_BITS(search->prepared->shape[root].axis_bits, rank_columns, &search->standing,
                         frame, window, columns, floor);
-}
-
-/* The root's marginal metric is weight |x - unbias m|^2 plus this. */
-INLINE vfloat root_constant(const struct marginal *marginal, vcomplex estimate)
-{
-    return add_product(splat(METRIC_LIFT), norm(estimate),
-                       marginal->weight * marginal->unbias * (1 - marginal->unbias));
 }
 
 /* Sets the candidates found against the hypotheses not tried, and writes the root's LLRs. */
@@ -177,17 +108,13 @@ INLINE void write_root(unsigned bits, const struct layer_shape *shape, const str
         vfloat base = add_product(constant, marginal->weight * other_error, other_error);
         struct contest untried = untried_contest(bits, frame, &window->axis[axis], marginal->weight,
                                                  base + pass->outside, true, base + pass->inside);
-        vint label = best_label(standing, frame->root, axis);
+        struct contest found = {.best = standing->best,
+                                .label = best_label(standing, frame->root, axis)};
         UNROLL
-        for (unsigned bit = 0; bit < bits; bit++) {
-            vmask differs = has_bit(label ^ untried.label, bit);
-            vfloat with =
-                minimum(standing->best, choose(differs, untried.rival[bit], untried.best));
-            vfloat against = minimum(standing->rival[frame->root][axis][bit],
-                                     choose(differs, untried.best, untried.rival[bit]));
-            llr[shape->first_bit[axis] + (bits - 1 - bit) * shape->bit_step] =
-                flip_sign(subtract_aside(with, against) * marginal->gain, label << (31 - bit));
-        }
+        for (unsigned bit = 0; bit < bits; bit++)
+            found.rival[bit] = standing->rival[frame->root][axis][bit];
+        contests_write(bits, &found, &untried, marginal->gain, llr + shape->first_bit[axis],
+                       shape->bit_step);
     }
 }
 
@@ -204,7 +131,7 @@ INLINE void search_symbol(unsigned layers, struct search *search, struct batch *
         if (!frame->lines[0])
             continue;
         open_window(layers, &windows[root], frame, estimate, true);
-        constant[root] = root_constant(frame->marginal, estimate[root]);
+        constant[root] = marginal_constant(frame->marginal, estimate[root]);
     }
 
     for (unsigned root = 0; root < layers; root++) {
@@ -230,34 +157,17 @@ INLINE void search_symbol(unsigned layers, struct search *search, struct batch *
                             constant[root], batch->llr + symbol * batch->prepared->bits);
 }
 
-/* 2^field_shift(layer) in the layer's own word, and 0 in the other. */
-INLINE vfloat place_value(vint layer, unsigned word)
-{
-    vfloat value = (vfloat)((vint)splat(1) + (layer % WORD_LAYERS * FIELD_BITS << 23));
-    return choose(same(layer / WORD_LAYERS, splat_int(word)), value, splat(0));
-}
-
 INLINE void search_symbols(unsigned layers, struct batch *batch)
 {
     struct search search;
-    unsigned lines = 0;
     search.prepared = batch->prepared;
-    memset(search.origin, 0, sizeof(search.origin));
     for (unsigned root = 0; root < layers; root++) {
         struct shared_frame *shared = &search.frames[root];
         start_frame(layers, &shared->frame, batch, root);
-        lines += shared->frame.lines[0];
-        for (unsigned word = 0; word < words_for(layers); word++) {
-            shared->place[0][word] = place_value(splat_int(root), word);
-            for (unsigned position = 1; position < layers; position++)
-                shared->place[position][word] =
-                    place_value(shared->frame.terms.step[position - 1].layer, word);
-            for (unsigned axis = 0; axis < 2; axis++)
-                search.origin[axis][word] +=
-                    shared->place[0][word] * batch->prepared->shape[root].top[axis];
-        }
+        start_labelling(layers, &shared->labelling, batch->prepared, splat_int(root),
+                        shared->frame.terms.step);
     }
-    for (unsigned symbol = 0; lines && symbol < batch->symbols; symbol++)
+    for (unsigned symbol = 0; symbol < batch->symbols; symbol++)
         search_symbol(layers, &search, batch, symbol);
 }
 
@@ -266,5 +176,9 @@ void search_shared(struct batch *batch)
     const unsigned layers = batch->prepared->layers;
     if (layers < 3 || layers > LORD_MAX_LAYERS)
         __builtin_unreachable();
-    SPECIALISE(layers, search_symbols, batch);
+    unsigned lines = 0;
+    for (unsigned root = 0; root < layers; root++)
+        lines += window_lines(batch, root);
+    if (lines)
+        SPECIALISE(layers, search_symbols, batch);
 }

@@ -1,12 +1,10 @@
 /* A contest among whole vectors: the best so far and, for every bit of every layer, its best rival.
- * Labels travel in words, one for each axis and four layers. Metrics here are never negative. */
+ * Metrics here are never negative. */
 #ifndef LORD_STANDING_H
 #define LORD_STANDING_H
 
-#include "axis.h"
+#include "labels.h"
 
-/* Four fields of this width add up exactly in a float. */
-enum { FIELD_BITS = 6, WORD_LAYERS = 4, MAX_WORDS = LORD_MAX_LAYERS / WORD_LAYERS };
 enum { MOST_LOSERS = MAX_LEVELS };
 
 struct loser {
@@ -21,15 +19,6 @@ struct standing {
     unsigned waiting;                                /* Losers that the rivals do not yet count. */
     struct loser losers[MOST_LOSERS];
 };
-
-INLINE unsigned words_for(unsigned layers)
-{
-    return (layers + WORD_LAYERS - 1) / WORD_LAYERS;
-}
-INLINE unsigned field_shift(unsigned layer)
-{
-    return layer % WORD_LAYERS * FIELD_BITS;
-}
 
 INLINE vint best_label(const struct standing *standing, unsigned layer, unsigned axis)
 {
@@ -50,9 +39,9 @@ INLINE void start_standing(unsigned layers, struct standing *standing)
     }
 }
 
-/* There must be room for one more loser. Each field of indices holds a layer's level index. */
+/* There must be room for one more loser. */
 INLINE void enter_standing(unsigned layers, struct standing *standing, vfloat metric,
-                           vint indices[2][MAX_WORDS])
+                           const struct labelling *labelling, const vcomplex points[])
 {
     struct loser *loser = &standing->losers[standing->waiting++];
     metric = maximum(metric, splat(0));
@@ -60,11 +49,10 @@ INLINE void enter_standing(unsigned layers, struct standing *standing, vfloat me
     loser->metric = maximum(metric, standing->best);
     standing->best = minimum(metric, standing->best);
     UNROLL
-    for (unsigned axis = 0; axis < 2; axis++) {
+    for (unsigned word = 0; word < words_for(layers); word++) {
         UNROLL
-        for (unsigned word = 0; word < words_for(layers); word++) {
-            /* A field's spare bit takes what the shift brings down from the next. */
-            vint label = gray_code(indices[axis][word]);
+        for (unsigned axis = 0; axis < 2; axis++) {
+            vint label = label_word(layers, labelling, points, axis, word);
             vint *leader = &standing->label[axis][word];
             loser->agreeing[axis][word] = ~(label ^ *leader);
             *leader = choose_int(better, label, *leader);

@@ -26,4 +26,11 @@ INLINE vfloat row_norm(unsigned layers, const vcomplex *row)
     return sum;
 }
 
+/* A layer of weight w leaves a Gaussian guess log(w / 6) less likely than a point that fits.
+ * The floor of 1 / e is for layers so weak that any guess fits. */
+INLINE vfloat guess_penalty(vfloat weight)
+{
+    return rough_logarithm(add_product(splat(0.37F), weight, splat(1.0F / 6)));
+}
+
 #endif

@@ -30,9 +30,11 @@ INLINE unsigned window_lines(const struct batch *batch, unsigned root)
 INLINE void start_frame(unsigned layers, struct frame *frame, const struct batch *batch,
                         unsigned root)
 {
-    const struct layer_shape *shape = &batch->prepared->shape[root];
+    const bool listed = root == list_pass(layers);
+    const struct layer_shape *shape = &batch->prepared->shape[listed ? 0 : root];
     frame->terms = pass_at(&batch->block, layers, root);
-    frame->marginal = &batch->block.marginal[root];
+    frame->marginal =
+        listed ? &list_root_at(&batch->block, layers)->marginal : &batch->block.marginal[root];
     frame->root = root;
     frame->axes = shape->axes;
     frame->lines[0] = window_lines(batch, root);
@@ -83,25 +85,22 @@ INLINE vcomplex estimate_of(unsigned layers, const vcomplex estimate[], unsigned
     return chosen;
 }
 
-/* A window that is not placed has no bounds, and its offsets count from 0. */
-INLINE void open_window(unsigned layers, struct window *window, const struct frame *frame,
-                        const vcomplex estimate[], bool placed)
+/* The estimates are in the order of the pass. A window that is not placed has no bounds, and its
+ * offsets count from 0. */
+INLINE void open_ordered_window(unsigned layers, struct window *window, const struct frame *frame,
+                                vcomplex ordered[], bool placed)
 {
     const struct pass_terms *terms = &frame->terms;
     const struct pass *pass = terms->pass;
     struct window_axis *axis = window->axis;
-    vcomplex unbiased = complex_scale(estimate[frame->root], frame->marginal->unbias);
+    vcomplex unbiased = complex_scale(ordered[0], frame->marginal->unbias);
     place_axis(&axis[0], frame, unbiased.re, placed);
     place_axis(&axis[1], frame, unbiased.im, placed && frame->axes == 2);
 
-    vcomplex ordered[LORD_MAX_LAYERS];
-    ordered[0] =
-        complex_subtract(estimate[frame->root], (vcomplex){axis[0].nearest, axis[1].nearest});
+    ordered[0] = complex_subtract(ordered[0], (vcomplex){axis[0].nearest, axis[1].nearest});
     UNROLL
     for (unsigned position = 1; position < layers; position++) {
-        const struct step *step = &terms->step[position - 1];
-        ordered[position] = estimate_of(layers, estimate, frame->root, step->layer);
-        vcomplex start = complex_scale(ordered[position], step->unbias);
+        vcomplex start = complex_scale(ordered[position], terms->step[position - 1].unbias);
         UNROLL
         for (unsigned earlier = 0; earlier < position; earlier++)
             start = complex_subtract_product(start, terms->coupling[pair_index(position, earlier)],
@@ -120,6 +119,18 @@ INLINE void open_window(unsigned layers, struct window *window, const struct fra
     window->floor =
         subtract_product(subtract_product(window->floor, shrunk.re, window->start[1].re), shrunk.im,
                          window->start[1].im);
+}
+
+INLINE void open_window(unsigned layers, struct window *window, const struct frame *frame,
+                        const vcomplex estimate[], bool placed)
+{
+    vcomplex ordered[LORD_MAX_LAYERS];
+    ordered[0] = estimate[frame->root];
+    UNROLL
+    for (unsigned position = 1; position < layers; position++)
+        ordered[position] =
+            estimate_of(layers, estimate, frame->root, frame->terms.step[position - 1].layer);
+    open_ordered_window(layers, window, frame, ordered, placed);
 }
 
 /* The metric that a row or column adds by itself. Every window has its first two lines. */

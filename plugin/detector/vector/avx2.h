@@ -28,6 +28,10 @@ INLINE vint minimum_unsigned(vint a, vint b)
 {
     return (vint)_mm256_min_epu32((__m256i)a, (__m256i)b);
 }
+INLINE vint maximum_unsigned(vint a, vint b)
+{
+    return (vint)_mm256_max_epu32((__m256i)a, (__m256i)b);
+}
 
 INLINE vint clamp_halves(vint value, vint low, vint high)
 {
@@ -72,7 +76,10 @@ INLINE unsigned mask_bits(vmask mask)
 }
 INLINE vfloat choose(vmask mask, vfloat yes, vfloat no)
 {
-    return _mm256_blendv_ps(no, yes, mask);
+    /* GCC 12 puts a needless comparison before the intrinsic's blend. */
+    vfloat chosen;
+    __asm__("vblendvps %3, %2, %1, %0" : "=x"(chosen) : "x"(no), "xm"(yes), "x"(mask));
+    return chosen;
 }
 
 INLINE vfloat minimum_where(vmask mask, vfloat kept, vfloat offered)

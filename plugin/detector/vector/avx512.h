@@ -27,6 +27,10 @@ INLINE vint minimum_unsigned(vint a, vint b)
 {
     return (vint)_mm512_min_epu32((__m512i)a, (__m512i)b);
 }
+INLINE vint maximum_unsigned(vint a, vint b)
+{
+    return (vint)_mm512_max_epu32((__m512i)a, (__m512i)b);
+}
 
 INLINE vint clamp_halves(vint value, vint low, vint high)
 {

@@ -66,6 +66,10 @@ INLINE vint minimum_unsigned(vint a, vint b)
 {
     return (vint)choose((vmask)(a < b), (vfloat)a, (vfloat)b);
 }
+INLINE vint maximum_unsigned(vint a, vint b)
+{
+    return (vint)choose((vmask)(a < b), (vfloat)b, (vfloat)a);
+}
 
 /* Each half as a signed number. */
 INLINE vint clamp_halves(vint value, vint low, vint high)

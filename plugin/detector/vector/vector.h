@@ -80,6 +80,11 @@ INLINE vint choose_int(vmask mask, vint yes, vint no)
     return (vint)choose(mask, (vfloat)yes, (vfloat)no);
 }
 
+INLINE vfloat to_float(vint value)
+{
+    return __builtin_convertvector((vsigned)value, vfloat);
+}
+
 INLINE vint join_halves(vint low, vint high)
 {
     return (low & 0xffff) | high << 16;
@@ -113,7 +118,7 @@ INLINE float across_lanes(vfloat (*join)(vfloat, vfloat), vfloat value)
 /* Within 0.03 for a positive, normal value: the bits of a float are nearly its logarithm. */
 INLINE vfloat rough_logarithm(vfloat value)
 {
-    vfloat bits = __builtin_convertvector((vsigned)value, vfloat);
+    vfloat bits = to_float((vint)value);
     return add_product(splat(-88.0F), bits, splat(0.69314718F * 0x1p-23F));
 }
 
