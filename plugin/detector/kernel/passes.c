@@ -17,8 +17,10 @@
 #define SEPARATE_BLUR_WEIGHT 4.0F
 #define SHARED_BLUR_WEIGHT 6.0F
 
-/* Where every step after the weakest layer has this weight, feedback seldom misses. That layer's
- * pass then finds the best few vectors, and the other passes would find the same again. */
+/* Where the steps after the weakest layer have these weights, feedback seldom misses. That layer's
+ * pass then finds the best few vectors, and the other passes would find the same again. A miss of
+ * the first step spoils most. */
+#define LIST_FIRST_WEIGHT 16.0F
 #define LIST_WEIGHT 10.0F
 
 INLINE void price_untried(unsigned layers, const struct lord_prepared *prepared, struct pass *pass,
@@ -102,6 +104,7 @@ INLINE vfloat prepare_list(unsigned layers, struct lord_prepared *prepared,
 
     const vfloat weight = root->marginal.weight;
     const struct strength strength = factor_pass(layers, prepared, &terms, pending, weight);
+    listed = choose(less(terms.pass->unit, splat(LIST_FIRST_WEIGHT)), splat(0), listed);
     listed = choose(less(strength.least, splat(LIST_WEIGHT)), splat(0), listed);
     /* A vector that the list lacks is unlikely, the more so the less feedback misses. */
     terms.pass->outside = strength.penalty + guess_penalty(weight);
