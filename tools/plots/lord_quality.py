@@ -100,7 +100,8 @@ class Study:
                 "--rate", rate, "--code", code, "--fading", channel]
 
     def compare(self, links: list[Link], others: list[str]) -> None:
-        row("link", "channel", "`lord`", *(f"`{name}`" for name in others), heading=True)
+        gap = ["gap to `ml`"] * (others[0] == "ml")
+        row("link", "channel", "`lord`", *(f"`{name}`" for name in others), *gap, heading=True)
         for link in links:
             if "." in link[5] and not self.options.channels:
                 continue
@@ -108,6 +109,9 @@ class Study:
             lord = self.threshold(arguments, "lord")
             snrs = [self.threshold(arguments, name, None if name == "mmse" else lord)
                     for name in others]
+            if gap:
+                snrs.append(None if lord is None or snrs[0] is None else round(lord, 2) -
+                            round(snrs[0], 2))
             row(f"{link[0]}×{link[1]} {link[2].upper().replace(',', '+')} {link[3]} {link[4]}",
                 link[5].removesuffix(".npy"), *map(decibels, [lord, *snrs]))
 
@@ -127,11 +131,18 @@ class Study:
             row(title, *(decibels(self.threshold(link.split(), name)) for name in ("lord", "mmse")))
 
     def costs(self) -> dict[tuple[int, str, str], float]:
-        command = [self.options.lord, "bench", "detector", "effort", "--isa", self.options.isa]
-        suites = json.loads(subprocess.check_output([*command, "--json"]))["suites"]
-        return {(entry["layers"], entry["mod"], entry["detector"] +
-                 (f":{entry['effort']}" if suite == "effort" else "")): entry["fma_times"]
-                for suite, entries in suites.items() for entry in entries}
+        """On the widest ISA. The least of some rounds, since a busy spell can outlast one."""
+        command = [self.options.lord, "bench", "detector", "effort", "--seconds", "0.1", "--json"]
+        least: dict[tuple[int, str, str], float] = {}
+        for _ in range(4):
+            suites = json.loads(subprocess.check_output(command))["suites"]
+            named = [(entry["detector"], entry) for entry in suites["detector"]
+                     if entry["isa"] == suites["effort"][0]["isa"]]
+            named += [(f"lord:{entry['effort']}", entry) for entry in suites["effort"]]
+            for name, entry in named:
+                key = (entry["layers"], entry["mod"], name)
+                least[key] = min(entry["fma_times"], least.get(key, math.inf))
+        return least
 
     def effort(self) -> None:
         snrs = {(layers, modulation, name):
@@ -186,7 +197,6 @@ def main() -> None:
                         help="the folder; runs found there are continued (quality)")
     parser.add_argument("--packets", type=int, default=4000, help="at each point (4000)")
     parser.add_argument("--channels", type=Path, help="the folder of measured channels")
-    parser.add_argument("--isa", default="avx512", help="for the costs (avx512)")
     parser.add_argument("--lord", default="lord", help="the lord command")
     parser.add_argument("--threads", type=int, help="for each simulation (one for each core)")
     options = parser.parse_args()
