@@ -8,20 +8,24 @@ static float linear_cost(const struct lord_prepared *prepared)
            9.0F * (float)prepared->bits;
 }
 
-static float pass_cost(const struct lord_prepared *prepared, uint32_t width)
+static float point_cost(const struct lord_prepared *prepared)
 {
     const float steps = (float)prepared->layers - 1;
+    return prepared->layers == 2 ? 8.5F : steps * (10 + 3 * steps);
+}
+
+static float pass_cost(const struct lord_prepared *prepared, uint32_t width)
+{
     const bool pair = prepared->layers == 2;
-    const float point = pair ? 8.5F : steps * (10 + 3 * steps);
+    const float start = pair ? 100 : 130 * ((float)prepared->layers - 1);
     const float line = pair ? 16 : 5.4F * (float)prepared->bits;
-    return (pair ? 100 : 130 * steps) + (line + point * (float)width) * (float)width;
+    return start + (line + point_cost(prepared) * (float)width) * (float)width;
 }
 
 static float list_cost(const struct lord_prepared *prepared, uint32_t width)
 {
-    const float steps = (float)prepared->layers - 1;
-    return 150 * steps + 30 * (float)prepared->bits +
-           steps * (10 + 3 * steps) * (float)(width * width);
+    return 150 * ((float)prepared->layers - 1) + 30 * (float)prepared->bits +
+           point_cost(prepared) * (float)(width * width);
 }
 
 uint32_t lord_prepared_effort(const struct lord_prepared *prepared)
