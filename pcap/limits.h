@@ -30,8 +30,8 @@
 
 /* One job of the pipeline: a slot or a PPDU. */
 #define LIMIT_JOB_BYTES (512 * MEBIBYTE)
-#define LIMIT_JOB_PACKETS 4096
-#define LIMIT_JOB_BLOCKS 512
+#define LIMIT_JOB_PACKETS 4096             /* enough for a channel for each PRB and symbol */
+#define LIMIT_JOB_BLOCKS LIMIT_CELL_GRANTS /* all of which may hold in one slot */
 
 /* Radio recordings. */
 #define LIMIT_RECORDING_CHANNELS 8

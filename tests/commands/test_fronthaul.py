@@ -177,6 +177,17 @@ def test_a_frame_with_a_wild_time_costs_no_other(link):
     assert link.replay(frames_of(messages))[1] == link.sent
 
 
+@pytest.mark.parametrize("mixed", [8, 10])
+def test_eight_slots_may_be_mixed_up_and_more_are_counted(link, mixed):
+    messages = sorted(link.messages(), key=lambda message: (
+        (message.slot - FIRST_SLOT) // mixed, message.symbol))
+    summary, payloads, _, _ = link.replay(frames_of(messages))
+    kept = [slot for slot in range(SLOTS) if slot % mixed >= mixed - 8]
+    assert payloads == b"".join(link.sent[slot * link.block:][:link.block] for slot in kept)
+    counts = summary["front_end"] | summary["dropped"]
+    assert counts.get("late_sections", 0) == (SLOTS - len(kept)) * 13 * len(EAXC)
+
+
 def test_a_loop_is_not_taken_for_duplicates(link):
     one_slot = frames_of(link.messages())[:28]
     assert link.replay(one_slot, "--loop", 3)[1] == 3 * link.sent[:link.block]
@@ -241,3 +252,10 @@ def test_inspect_takes_a_count_of_zero_and_no_uplink(link):
     frames = frames_of([Message(0, 0, 0, form.section(prbs, 0, count=0))])
     assert link.inspect(frames)["cell"]["carrier"]["prbs"] == 273
     assert link.inspect([ethernet(bytes(44), ether_type=0x88F7)])["cell"] is None
+
+
+def test_inspect_counts_the_streams_that_it_cannot_list(link):
+    first = link.messages()[0]
+    survey = link.inspect(frames_of(replace(first, eaxc=eaxc) for eaxc in range(300)))
+    assert len(survey["streams"]) == 256
+    assert survey["counts"]["frames_of_unlisted_streams"] == 44
