@@ -112,7 +112,7 @@ uint64_t wire_section_bytes(const struct wire_packet *packet, enum wire_section 
     }
 }
 
-static int check_sizes(const struct wire_packet *packet, struct error *error)
+int wire_check_sizes(const struct wire_packet *packet, struct error *error)
 {
     if (!packet->tones || !packet->symbols || !packet->antennas || !packet->layers)
         return error_set(error, "the packet has no tones, symbols, antennas or layers");
@@ -152,7 +152,7 @@ int wire_parse_packet(const struct wire_fragment *fragment, struct wire_packet *
     memcpy(packet->modulation, bytes + AT_MODULATION, WIRE_LAYERS);
     memcpy(&packet->noise_variance, bytes + AT_NOISE_VARIANCE, sizeof(float));
     memcpy(&packet->tx_evm, bytes + AT_TX_EVM, sizeof(float));
-    return check_sizes(packet, error);
+    return wire_check_sizes(packet, error);
 }
 
 static void format_packet(const struct wire_packet *packet, uint8_t bytes[PACKET_HEADER_BYTES])
@@ -243,7 +243,7 @@ int wire_write_packet(struct wire_writer *writer, const struct wire_packet *pack
                       const struct wire_arrays *arrays, uint64_t time_ns, uint64_t symbol_ns,
                       struct error *error)
 {
-    if (check_sizes(packet, error) < 0)
+    if (wire_check_sizes(packet, error) < 0)
         return -1;
     size_t response_bytes = wire_section_bytes(packet, WIRE_RESPONSE);
     size_t iq_bytes = wire_section_bytes(packet, WIRE_IQ);

@@ -54,6 +54,9 @@ struct wire_fragment {
 int wire_parse_frame(const struct frame *frame, struct wire_fragment *fragment,
                      struct error *error);
 
+/* Refuses a packet that is empty or past the limits. */
+int wire_check_sizes(const struct wire_packet *packet, struct error *error);
+
 /* Parses a WIRE_HEADER fragment. It checks the sizes, but not the values of the enums. */
 int wire_parse_packet(const struct wire_fragment *fragment, struct wire_packet *packet,
                       struct error *error);

@@ -23,8 +23,8 @@ def capture(lord, tmp_path):
     return (tmp_path / "f.pcap").read_bytes()
 
 
-def cap_memory():
-    resource.setrlimit(resource.RLIMIT_AS, (600 << 20, 600 << 20))
+def cap_memory(mebibytes=600):
+    resource.setrlimit(resource.RLIMIT_AS, (mebibytes << 20, mebibytes << 20))
 
 
 def array_header(*shape):
@@ -107,6 +107,31 @@ def test_a_frame_that_claims_gigabytes(lord, tmp_path, capture):
     (tmp_path / "bad").write_bytes(capture[:24] + struct.pack("4I", 0, 0, 2 ** 31, 2 ** 31))
     result = lord("inspect", "bad", status=1, preexec_fn=cap_memory)
     assert "bad: frame 1" in result.stderr and "262144" in result.stderr
+
+
+@pytest.mark.unsanitized
+def test_gen_refuses_a_huge_packet_before_it_builds_it(lord):
+    link = "--layers 1 --antennas 64 --mod bpsk --rate 1/2 --length 65535 --bandwidth 40".split()
+    result = lord("gen", *link, "--snr", 9, "-o", "out", status=1,
+                  preexec_fn=lambda: cap_memory(300))
+    assert "passes the limit of 64 MiB" in result.stderr
+
+
+def test_a_slot_may_hold_every_grant_that_a_cell_file_may(lord, tmp_path):
+    def generate(grants, status):
+        cell = {"carrier": {"scs_khz": 30, "prbs": 273}, "pusch": [
+            {"rnti": index, "n_id": 1, "prb_start": index // 4, "prb_count": 1, "layers": 1,
+             "mcs_table": 1, "mcs": 2,
+             "dmrs": {"type": 1, "additional_position": 1, "cdm_groups": 2, "ports": [index % 4],
+                      "n_id": 1}} for index in range(grants)]}
+        (tmp_path / "in.json").write_text(json.dumps(cell))
+        return lord("gen", "--cell", "in.json", "--antennas", 8, "--snr", 35, "--packets", 1,
+                    "-o", "f.pcap", "--cell-out", "f.json", "--payloads", "sent", status=status)
+
+    assert "past the limit of 1024" in generate(1025, 1).stderr
+    generate(1024, 0)
+    assert totals(lord, "f.pcap", "--cell", "f.json", "--payloads", "got")["blocks_ok"] == 1024
+    assert (tmp_path / "got").read_bytes() == (tmp_path / "sent").read_bytes()
 
 
 def test_interfaces_that_differ_are_named(lord, tmp_path, capture):

@@ -8,9 +8,9 @@
 
 enum { SYMBOL_NS = 4000, PREAMBLE_SYMBOLS = 8 };
 
-static struct wire_packet describe(const struct wifi_source *source)
+/* All but the noise variance, which differs from packet to packet. */
+static struct wire_packet describe(const struct wifi_link *link)
 {
-    const struct wifi_link *link = source->link;
     const struct wifi_plan *plan = &link->plan;
     struct wire_packet packet = {
         .tones = plan->tones,
@@ -18,14 +18,13 @@ static struct wire_packet describe(const struct wifi_source *source)
         .antennas = (uint8_t)link->antennas,
         .layers = (uint8_t)plan->coding.layers,
         .labels = LORD_LABELS_WIFI,
-        .noise_variance = source->noise_variance,
         .tx_evm = link->settings.told_evm,
     };
     for (unsigned layer = 0; layer < plan->coding.layers; layer++)
         packet.modulation[layer] = (uint8_t)plan->coding.modulation[layer];
     if (!link->settings.uncoded)
         packet.coding = wifi_wire_coding(&plan->coding);
-    if (source->covariance) {
+    if (link->tells_covariance) {
         packet.noise_type = LORD_NOISE_COVARIANCE;
         packet.noise_group_tones = 1;
         packet.noise_values = 2 * plan->tones * link->antennas * link->antennas;
@@ -42,11 +41,12 @@ static int write_packets(struct wifi_source *source, struct wire_writer *writer,
     uint64_t period_ns =
         preamble * SYMBOL_NS + link->plan.symbols * symbol_ns + (uint64_t)(1e3 * gap_us);
     struct wire_arrays arrays = {source->response, (float *)source->covariance, source->received};
+    struct wire_packet packet = describe(link);
     for (uint64_t index = 0; index < request->packets;) {
         struct random random;
         random_seed(&random, request->seed, index);
         wifi_source_send(source, &random, index, request->snr_db);
-        struct wire_packet packet = describe(source);
+        packet.noise_variance = source->noise_variance;
         if (wire_write_packet(writer, &packet, &arrays, index * period_ns, symbol_ns, error) < 0)
             return -1;
         if (request->payloads) {
@@ -63,6 +63,9 @@ static int write_packets(struct wifi_source *source, struct wire_writer *writer,
 static int write_link(const struct wifi_link *link, const struct gen_request *request, unsigned mtu,
                       double gap_us, struct error *error)
 {
+    struct wire_packet packet = describe(link);
+    if (wire_check_sizes(&packet, error) < 0)
+        return -1;
     struct wifi_source *source = wifi_source_create(link, LORD_ISA_AUTO);
     if (!source)
         return error_set(error, "out of memory");

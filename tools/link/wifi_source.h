@@ -30,6 +30,7 @@ struct wifi_link {
     unsigned antennas;
     struct wifi_mapper mapper;
     struct fading *fading, *interferer;
+    bool tells_covariance;
 };
 
 int wifi_link_init(struct wifi_link *link, const struct wifi_link_settings *settings,
