@@ -24,7 +24,7 @@ static struct wire_packet describe(const struct wifi_link *link)
         packet.modulation[layer] = (uint8_t)plan->coding.modulation[layer];
     if (!link->settings.uncoded)
         packet.coding = wifi_wire_coding(&plan->coding);
-    if (link->tells_covariance) {
+    if (wifi_link_tells_covariance(link)) {
         packet.noise_type = LORD_NOISE_COVARIANCE;
         packet.noise_group_tones = 1;
         packet.noise_values = 2 * plan->tones * link->antennas * link->antennas;

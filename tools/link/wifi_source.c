@@ -51,7 +51,6 @@ int wifi_link_init(struct wifi_link *link, const struct wifi_link_settings *sett
             model.kind = FADING_FLAT;
         shape.layers = 1;
         fault = fading_create(&model, &shape, &link->interferer);
-        link->tells_covariance = !settings->told_white;
     }
     return fault ? error_set(error, "--fading: %s", fault) : 0;
 }
@@ -69,7 +68,7 @@ struct wifi_source *wifi_source_create(const struct wifi_link *link, enum lord_i
         return NULL;
     const struct wifi_plan *plan = &link->plan;
     size_t layers = plan->coding.layers, row = sizeof(float complex) * plan->tones;
-    size_t covariance_rows = link->tells_covariance ? link->antennas * link->antennas : 0;
+    bool coloured = wifi_link_tells_covariance(link);
     *source = (struct wifi_source){
         .link = link,
         .chain = wifi_chain_create(isa),
@@ -77,13 +76,13 @@ struct wifi_source *wifi_source_create(const struct wifi_link *link, enum lord_i
         .bits = malloc(wifi_coded_bits(plan)),
         .response = calloc(link->antennas * layers, row),
         .received = calloc((size_t)plan->symbols * link->antennas, row),
-        .covariance = covariance_rows ? calloc(covariance_rows, row) : NULL,
+        .covariance = coloured ? calloc((size_t)link->antennas * link->antennas, row) : NULL,
         .points = calloc(layers, row),
         .channel = calloc(link->antennas * layers, row),
         .interferer = calloc(link->antennas, row),
     };
     if (source->chain && source->payload && source->bits && source->response && source->received &&
-        (source->covariance || !covariance_rows) && source->points && source->channel &&
+        (source->covariance || !coloured) && source->points && source->channel &&
         source->interferer)
         return source;
     wifi_source_destroy(source);

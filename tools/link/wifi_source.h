@@ -30,12 +30,16 @@ struct wifi_link {
     unsigned antennas;
     struct wifi_mapper mapper;
     struct fading *fading, *interferer;
-    bool tells_covariance;
 };
 
 int wifi_link_init(struct wifi_link *link, const struct wifi_link_settings *settings,
                    struct error *error);
 void wifi_link_release(struct wifi_link *link);
+
+static inline bool wifi_link_tells_covariance(const struct wifi_link *link)
+{
+    return link->interferer && !link->settings.told_white;
+}
 
 /* One thread's latest packet. */
 struct wifi_source {
